@@ -1,0 +1,31 @@
+"""The cluster, as users see it."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class WorkerStatus(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    name: str
+    slots: int
+    busy: int
+    resources: dict[str, float]
+    problem: str | None
+    """Why the worker is not used."""
+
+
+class ClusterStatus(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    workers: int
+    slots: int
+    """How many evaluations can run at once."""
+    busy: int
+    queued: int
+    """Evaluations that wait for a slot."""
+    connected: bool
+    scheduler: str | None
+    """The scheduler's address, or null for the embedded cluster."""
+    members: list[WorkerStatus]
+    """The Dask workers. The embedded cluster has one, which holds every slot."""
+    warnings: list[str]

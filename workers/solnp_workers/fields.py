@@ -1,0 +1,77 @@
+"""The checked strings and numbers that registrations are made of."""
+
+import base64
+import binascii
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, ByteSize, Field
+
+from solnp_workers.templates import placeholders
+
+
+def _check_text(text: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise ValueError("the text is not valid Unicode") from None
+    return text
+
+
+def _check_system_text(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("the text cannot hold a NUL character")
+    return text
+
+
+def _check_template(template: str) -> str:
+    placeholders(template)
+    return template
+
+
+def _check_path(path: str) -> str:
+    parts = path.removeprefix("./").split("/")
+    if any(part in ("", ".", "..") or len(part.encode()) > 255 for part in parts):
+        raise ValueError(
+            f"{path!r} is not a path inside the run's folder, such as deck.in or mesh/wing.dat"
+        )
+    return "/".join(parts)
+
+
+def _check_pattern(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"the pattern is not a regular expression: {error}") from None
+    return pattern
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        "0".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not an encoding, such as utf-8, utf-16 or cp1252") from None
+    return name
+
+
+def _check_base64(text: str) -> str:
+    text = "".join(text.split())
+    try:
+        base64.b64decode(text, validate=True)
+    except (binascii.Error, ValueError):
+        raise ValueError("the content is not base64") from None
+    return text
+
+
+Text = Annotated[str, AfterValidator(_check_text)]
+SystemText = Annotated[Text, AfterValidator(_check_system_text)]
+Template = Annotated[Text, AfterValidator(_check_template)]
+Argument = Annotated[Template, AfterValidator(_check_system_text)]
+RelativePath = Annotated[SystemText, AfterValidator(_check_path)]
+Pattern = Annotated[Text, AfterValidator(_check_pattern)]
+Encoding = Annotated[str, AfterValidator(_check_encoding)]
+Base64 = Annotated[str, AfterValidator(_check_base64)]
+Name = Annotated[str, Field(pattern=r"^[^\W\d]\w*$")]
+VariableName = Annotated[str, Field(pattern=r"^[^=\x00]+$")]
+Positive = Annotated[float, Field(gt=0, le=1e12, allow_inf_nan=False)]
+Size = Annotated[ByteSize, Field(gt=0, le=2**53)]

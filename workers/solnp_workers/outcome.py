@@ -1,0 +1,34 @@
+"""What goes into one run of a simulator, and what comes of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+Inputs: TypeAlias = Mapping[str, Any]
+"""Variables and parameters by name: numbers, strings, and vectors as lists or numpy arrays."""
+
+Outputs: TypeAlias = dict[str, float | list[float]]
+Status: TypeAlias = Literal["ok", "failed", "timed_out"]
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """One evaluation, after any retries."""
+
+    status: Status
+    outputs: Outputs = field(default_factory=dict)
+    """Whatever came back, so a failed run may have some, and any may be NaN or infinite."""
+    error: str | None = None
+    stdout: str = ""
+    stderr: str = ""
+    folder: str | None = None
+    """Where the worker keeps the folder of a failed command."""
+    worker: str = ""
+    started: float = 0.0
+    """Seconds since the Unix epoch, by the worker's clock."""
+    seconds: float = 0.0
+    attempts: int = 1
+
+
+class RunError(Exception):
+    """A run went wrong, in a way that the message explains without a traceback."""

@@ -1,0 +1,55 @@
+"""What the source of a Python simulator tells without being run."""
+
+import ast
+import traceback
+
+FILE_NAME = "simulator.py"
+
+
+def parse(source: str) -> ast.Module:
+    try:
+        return ast.parse(source, FILE_NAME)
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        shown = "".join(traceback.format_exception_only(error))
+        raise ValueError(f"the source is not valid Python:\n{shown}") from None
+
+
+def main_function(source: str) -> str:
+    """The one public function that no other function of the source uses."""
+    functions = _functions(source)
+    helpers = {
+        node.id
+        for function in functions.values()
+        for node in ast.walk(function)
+        if isinstance(node, ast.Name) and node.id != function.name
+    }
+    names = [name for name in functions if name not in helpers and not name.startswith("_")]
+    if len(names) != 1:
+        found = ", ".join(functions) or "no function"
+        raise ValueError(f'say which function to call with "function"; the source defines {found}')
+    return names[0]
+
+
+def required_arguments(source: str, name: str) -> list[str]:
+    """The arguments without a default, or none where only running the source would tell."""
+    function = _functions(source).get(name)
+    rebound = any(
+        isinstance(node, ast.Name) and node.id == name and isinstance(node.ctx, ast.Store)
+        for node in ast.walk(parse(source))
+    )
+    if function is None or function.decorator_list or rebound:
+        return []
+    arguments = function.args
+    positional = arguments.posonlyargs + arguments.args
+    required = positional[: len(positional) - len(arguments.defaults)]
+    keywords = zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
+    required += [argument for argument, default in keywords if default is None]
+    return [argument.arg for argument in required]
+
+
+def _functions(source: str) -> dict[str, ast.FunctionDef | ast.AsyncFunctionDef]:
+    return {
+        node.name: node
+        for node in parse(source).body
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)
+    }
