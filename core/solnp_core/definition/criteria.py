@@ -1,0 +1,206 @@
+"""A job's objective and constraints: their formulas, and the rows that these give the solver."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from solnp_core.definition.fields import Location, located
+from solnp_core.definition.limits import MAX_CONSTRAINTS, MAX_RESIDUALS, exceeded
+from solnp_core.definition.space import Vector
+from solnp_core.formulas import (
+    Comparison,
+    Effort,
+    Formula,
+    Value,
+    mismatch,
+    parse_comparison,
+    parse_formula,
+)
+
+Scope = Mapping[str, Value]
+
+
+class Term(NamedTuple):
+    """The objective's formula, or one of the formulas of residuals."""
+
+    location: Location
+    formula: Formula
+
+
+class Condition(NamedTuple):
+    """A constraint as written. One that has no name of its own is named by its text."""
+
+    location: Location
+    name: str
+    named: bool
+    comparison: Comparison
+
+
+@dataclass(frozen=True)
+class Block:
+    """Constraint rows: `lower <= value - subtracted <= upper`."""
+
+    names: list[str]
+    value: Formula
+    subtracted: Formula | None
+    lower: Vector
+    upper: Vector
+
+    def evaluate(self, scope: Scope) -> Value:
+        value = self.value.evaluate(scope)
+        if self.subtracted is None:
+            return value
+        with np.errstate(all="ignore"):
+            return value - self.subtracted.evaluate(scope)
+
+
+class Shape(NamedTuple):
+    """The length of each term, and the constraint rows, so far as the scope settles them."""
+
+    term_lengths: list[int]
+    blocks: list[Block]
+
+
+class _Side(NamedTuple):
+    formula: Formula
+    value: Value
+    varies: bool
+
+
+class Criteria:
+    """Errors are pydantic's, located at the formula's field."""
+
+    def __init__(
+        self,
+        sense: str | None,
+        objective: str | list[str] | None,
+        constraints: list[str] | dict[str, str],
+    ) -> None:
+        self.sense = sense
+        self.terms = [] if sense is None or objective is None else _terms(sense, objective)
+        self.conditions = _conditions(constraints)
+        self.sign = -1.0 if sense == "maximize" else 1.0
+        self.names = list({name: None for _, formula in self.formulas() for name in formula.names})
+
+    def formulas(self) -> Iterator[tuple[Location, Formula]]:
+        yield from self.terms
+        for condition in self.conditions:
+            yield from ((condition.location, side) for side in condition.comparison.sides)
+
+    def shape(self, scope: Scope, constants: Collection[str]) -> Shape:
+        """Checks all that `scope` allows; a formula that needs another name is left out."""
+        effort, shape, rows = Effort(), Shape([], []), 0
+        for location, formula in self.terms:
+            with located(*location):
+                value = formula.rehearse(scope, effort)
+                if value is not None:
+                    shape.term_lengths.append(value.size)
+                    self._check_term_lengths(shape.term_lengths)
+        for condition in self.conditions:
+            with located(*condition.location):
+                sides = [
+                    _Side(
+                        side,
+                        side.rehearse(scope, effort),
+                        any(n not in constants for n in side.names),
+                    )
+                    for side in condition.comparison.sides
+                ]
+                for block in _blocks(condition, sides):
+                    shape.blocks.append(block)
+                    rows += len(block.names)
+                _check_count(rows, MAX_CONSTRAINTS, "constraints")
+        return shape
+
+    def _check_term_lengths(self, lengths: list[int]) -> None:
+        if self.sense == "least_squares":
+            _check_count(sum(lengths), MAX_RESIDUALS, "residuals")
+        elif lengths != [1]:
+            raise ValueError(
+                f"The objective must be one number, but this is a vector of {lengths[0]}. "
+                "Use sum(...), max(...), an index, or least_squares."
+            )
+
+
+def _check_count(count: int, limit: int, noun: str) -> None:
+    if count > limit:
+        raise ValueError(exceeded(count, limit, noun))
+
+
+def _terms(sense: str, objective: str | list[str]) -> list[Term]:
+    terms = []
+    for index, text in enumerate([objective] if isinstance(objective, str) else objective):
+        location = (sense,) if isinstance(objective, str) else (sense, index)
+        with located(*location):
+            terms.append(Term(location, parse_formula(text)))
+    return terms
+
+
+def _conditions(constraints: list[str] | dict[str, str]) -> list[Condition]:
+    conditions = []
+    for key, text in (
+        constraints.items() if isinstance(constraints, dict) else enumerate(constraints)
+    ):
+        location, named = ("constraints", key), isinstance(key, str)
+        with located(*location):
+            name = str(key) if named else text.strip()
+            conditions.append(Condition(location, name, named, parse_comparison(text)))
+    return conditions
+
+
+def _blocks(condition: Condition, sides: list[_Side]) -> list[Block]:
+    """One block; or two for a chain whose ends vary, since its bounds are not constants."""
+    if not any(side.varies for side in sides):
+        raise ValueError(
+            "This constraint uses no variable and no output, so nothing can change it."
+        )
+    if any(side.value is None for side in sides):
+        return []
+    relation = condition.comparison.relation
+    if len(sides) == 2 or not (sides[0].varies or sides[2].varies):
+        return [_block(condition.name, condition.named, sides, relation)]
+    return [
+        _block(f"{condition.name} ({half})", condition.named, list(pair), relation)
+        for half, pair in zip(("left", "right"), pairwise(sides), strict=True)
+    ]
+
+
+def _block(name: str, named: bool, sides: list[_Side], relation: str) -> Block:
+    varying = [side.formula for side in sides if side.varies]
+    if len(varying) == 2:
+        value, subtracted, left, right = varying[0], varying[1], None, 0.0
+    else:
+        middle = int(not sides[0].varies)
+        value, subtracted = sides[middle].formula, None
+        left = sides[0].value if middle else None
+        right = sides[middle + 1].value if middle + 1 < len(sides) else None
+    if relation == "==":
+        left = right = right if left is None else left
+    lower, upper = (right, left) if relation == ">=" else (left, right)
+
+    names = _entry_names(name, named, [side.value for side in sides])
+    lower = np.full(len(names), -np.inf if lower is None else lower)
+    upper = np.full(len(names), np.inf if upper is None else upper)
+    if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
+        raise ValueError(
+            "No number lies within this constraint's bounds; check their order and values."
+        )
+    return Block(names, value, subtracted, lower, upper)
+
+
+def _entry_names(name: str, named: bool, values: list[Value]) -> list[str]:
+    try:
+        shape = np.broadcast_shapes(*(value.shape for value in values))
+    except ValueError:
+        raise ValueError(
+            "The sides differ: " + mismatch([value.size for value in values])
+        ) from None
+    if not shape:
+        return [name]
+    _check_count(shape[0], MAX_CONSTRAINTS, "constraints")
+    # The text is cut short because it is repeated for every entry.
+    stem = name if named else (name if len(name) <= 200 else name[:200] + "…") + " "
+    return [f"{stem}[{index}]" for index in range(shape[0])]

@@ -1,0 +1,59 @@
+"""A solver's result in the user's names, units and sense. It holds no NaN and no infinity."""
+
+import math
+
+from pydantic import BaseModel, Field
+
+NamedValues = dict[str, float | list[float]]
+
+
+class ConstraintValue(BaseModel):
+    name: str
+    value: float | None = Field(description="The side that varies, or left minus right.")
+    lower: float | None
+    upper: float | None
+
+
+class ConstraintReport(ConstraintValue):
+    active: bool
+    multiplier: float | None = Field(
+        description="The change in the optimal objective for a unit rise of the bound."
+    )
+
+
+class Minimum(BaseModel):
+    variables: NamedValues
+    objective: float | None
+    violation: float | None
+    feasible: bool
+
+
+class NoiseReport(BaseModel):
+    """Standard deviations."""
+
+    objective: float | None = None
+    residuals: list[float | None] | None = None
+    constraints: list[float | None] = Field(description="In the order of the constraints.")
+
+
+class Report(BaseModel):
+    status: str
+    success: bool
+    message: str
+    variables: NamedValues
+    objective: float | None
+    violation: float | None
+    feasible: bool
+    constraints: list[ConstraintReport]
+    residuals: list[float | None] | None = None
+    standard_errors: dict[str, float | list[float | None] | None] | None = Field(
+        None, description="Of a least-squares fit; null where the data do not determine one."
+    )
+    undetermined: list[str] = Field([], description="Variables that the data do not determine.")
+    noise: NoiseReport | None = None
+    minima: list[Minimum] = Field([], description="A global method's minima, best first.")
+
+
+def finite(number: float) -> float | None:
+    # Adding 0 turns the -0.0 of a flipped sign into 0.0.
+    return float(number) + 0.0 if math.isfinite(number) else None

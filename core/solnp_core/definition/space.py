@@ -1,0 +1,87 @@
+"""Named variables laid end to end as the solver's vector."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from solnp_core.definition.variable import Variable
+from solnp_core.formulas import Value
+from solnp_core.problem import Problem
+
+Vector = NDArray[np.float64]
+_MOST_WARNINGS = 10
+
+
+class Space:
+    """The variables' order, start, bounds and scales."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        resolution: ArrayLike | None = None,
+        digits: ArrayLike | None = None,
+    ) -> None:
+        self._resolution, self._digits = resolution, digits
+        self.places: dict[str, int | slice] = {}
+        self.labels: list[str] = []
+        for name, variable in variables.items():
+            first, length = len(self.labels), variable.length
+            self.places[name] = first if length is None else slice(first, first + length)
+            self.labels += [name] if length is None else [f"{name}[{i}]" for i in range(length)]
+
+        def column(field: str, absent: float) -> Vector:
+            entries = (entry for each in variables.values() for entry in each.entries(field))
+            return np.array([absent if entry is None else entry for entry in entries])
+
+        self.lower, self.upper = column("lower", -np.inf), column("upper", np.inf)
+        self.scale = column("scale", np.nan)
+        self._given_start = column("start", np.nan)
+        absent = np.isnan(self._given_start)
+        self._given_start[absent] = self.lower[absent] / 2 + self.upper[absent] / 2
+        self.start: Vector = np.clip(self._given_start, self.lower, self.upper)
+
+    def start_warnings(self) -> list[str]:
+        moved = np.flatnonzero(self.start != self._given_start)
+        warnings = [
+            f"The start of {self.labels[i]}, {self._given_start[i]:.15g}, is outside its bounds "
+            f"and was moved to {self.start[i]:.15g}."
+            for i in moved[:_MOST_WARNINGS]
+        ]
+        if len(moved) > _MOST_WARNINGS:
+            warnings.append(f"{len(moved) - _MOST_WARNINGS} more starts were moved inside.")
+        return warnings
+
+    def named(self, entries: list[Any]) -> dict[str, Any]:
+        return {name: entries[place] for name, place in self.places.items()}
+
+    def arguments(self, x: Vector) -> dict[str, float | Vector]:
+        return {
+            name: x.item(place) if isinstance(place, int) else x[place]
+            for name, place in self.places.items()
+        }
+
+    def scope(self, x: Vector, names: Iterable[str]) -> dict[str, Value]:
+        return {name: x[self.places[name]] for name in names}
+
+    def point(self, variables: Mapping[str, ArrayLike]) -> Vector:
+        x = np.empty(len(self.labels))
+        for name, place in self.places.items():
+            x[place] = variables[name]
+        return x
+
+    def problem(
+        self, constraint_lower: Vector, constraint_upper: Vector, residuals: int
+    ) -> Problem:
+        return Problem(
+            self.start,
+            self.lower,
+            self.upper,
+            constraint_lower,
+            constraint_upper,
+            residuals,
+            scale=self.scale,
+            resolution=self._resolution,
+            digits=self._digits,
+        )
