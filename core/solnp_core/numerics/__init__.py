@@ -1,0 +1,1 @@
+"""The parts that the methods share, one mathematical idea to a module."""

@@ -1,0 +1,88 @@
+"""How to read a row of outputs: its objective, its violation, and whether it is feasible."""
+
+import numpy as np
+
+from solnp_core.arrays import EPSILON, Flags, Floats, excess
+from solnp_core.numerics.noise import Noise
+from solnp_core.options import Options
+from solnp_core.problem import Problem
+
+NOISE_MARGIN = 3.0
+"""Standard deviations within which two values cannot be told apart."""
+
+
+class Outputs:
+    """The methods take one row, or a matrix of rows, unless they say otherwise."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.residuals, self.m, self.count = problem.residuals, problem.m, problem.outputs
+        self.head = self.count - self.m
+        self.lower, self.upper = problem.constraint_lower, problem.constraint_upper
+        self.noise = Noise(self.count, options.noise)
+        self._tolerance = options.constraint_tolerance
+        self.sizes = np.zeros(self.count)
+        """Each output's own scale. It only grows, so a feasible point stays feasible."""
+        bounds = np.abs([self.lower, self.upper])
+        self.sizes[self.head :] = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        self._cancellation = np.zeros(self.m)
+
+    def observe(self, rows: Floats) -> None:
+        """Learn from successful evaluations."""
+        self.noise.observe(rows)
+        self.sizes = np.maximum(self.sizes, np.abs(rows).max(axis=0))
+
+    def observe_slopes(self, x: Floats, jacobian: Floats, scale: Floats) -> None:
+        """Learn from derivatives: an output that stays near 0 may be a sum of large terms."""
+        slopes = np.nan_to_num(np.abs(jacobian), posinf=0.0)
+        self.sizes = np.maximum(self.sizes, slopes @ scale)
+        self._cancellation = slopes[self.head :] @ np.abs(x)
+
+    def objective(self, values: Floats) -> Floats:
+        if self.residuals:
+            squares: Floats = (values[..., : self.head] ** 2).sum(axis=-1)
+            return squares
+        return values[..., 0]
+
+    def objective_deviation(self, row: Floats) -> float:
+        deviation = self.noise.deviation(row)[: self.head]
+        if self.residuals:
+            return float(np.linalg.norm(deviation * (2 * np.abs(row[: self.head]) + deviation)))
+        return float(deviation[0])
+
+    def constraints(self, values: Floats) -> Floats:
+        return values[..., self.head :]
+
+    def excess(self, values: Floats) -> Floats:
+        return excess(self.constraints(values), self.lower, self.upper)
+
+    def tolerances(self) -> Floats:
+        """The excess that the user allows each constraint."""
+        return self._tolerance * np.minimum(1.0, self.constraints(self.sizes))
+
+    def allowance(self, values: Floats) -> Floats:
+        """The tolerances, widened to what rounding error and noise leave unknown."""
+        noise = NOISE_MARGIN * self.constraints(self.noise.deviation(values))
+        unknown = np.maximum(noise, 4 * EPSILON * self._cancellation)
+        return np.maximum(np.maximum(self.tolerances(), unknown), 1e-300)
+
+    def infeasibility(self, values: Floats) -> Floats:
+        """The largest excess as a multiple of its allowance."""
+        if not self.m:
+            return np.zeros(values.shape[:-1])
+        worst: Floats = (self.excess(values) / self.allowance(values)).max(axis=-1)
+        return worst
+
+    def feasible(self, row: Floats) -> bool:
+        return bool(self.infeasibility(row) <= 1)
+
+    def safe_bounds(self, row: Floats) -> tuple[Floats, Floats]:
+        """The bounds to aim for: noisy inequalities are drawn in, so that they truly hold."""
+        margin = (NOISE_MARGIN + 1) * self.constraints(self.noise.deviation(row))
+        margin = np.where(margin > self.tolerances(), margin, 0.0)
+        margin = np.minimum(margin, (self.upper - self.lower) / 2)
+        return self.lower + margin, np.maximum(self.upper - margin, self.lower + margin)
+
+    def active(self, row: Floats) -> Flags:
+        values = self.constraints(row)
+        slack = np.minimum(values - self.lower, self.upper - values)
+        return slack <= 3 * self.allowance(row)

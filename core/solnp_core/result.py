@@ -1,0 +1,65 @@
+"""What a solver reports."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from solnp_core.arrays import Flags, Floats
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    NOISE_LIMITED = "noise_limited"
+    TARGET_REACHED = "target_reached"
+    BUDGET_EXHAUSTED = "budget_exhausted"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    STALLED = "stalled"
+    STOPPED = "stopped"
+
+    @property
+    def success(self) -> bool:
+        return self in (Status.CONVERGED, Status.NOISE_LIMITED, Status.TARGET_REACHED)
+
+
+@dataclass(frozen=True, eq=False)
+class EvaluatedPoint:
+    x: Floats
+    objective: float
+    violation: float
+    feasible: bool
+    values: Floats
+    """The row that was told."""
+    index: int
+    """Its position among all the rows told, from 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best evaluated point, and why the solver stopped.
+
+    Where no evaluation succeeded, `x` is the start, `index` is None and the values are NaN.
+    """
+
+    x: Floats
+    objective: float
+    violation: float
+    feasible: bool
+    constraints: Floats
+    active: Flags
+    multipliers: Floats
+    """The change in the optimum for a unit rise of each constraint's bound; NaN if unknown."""
+    status: Status
+    success: bool
+    message: str
+    evaluations: int
+    rounds: int
+    method: str
+    index: int | None
+    noise: Floats | None = None
+    """Each output's standard deviation at `x`, where noise was given or found."""
+    residuals: Floats | None = None
+    standard_errors: Floats | None = None
+    undetermined: tuple[int, ...] = ()
+    """The variables that the residuals cannot determine."""
+    minima: tuple[EvaluatedPoint, ...] = ()
+    """The distinct minima that a global method found, best first."""
