@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solnp_core.arrays import Floats
 from solnp_core.definition.fields import Location, located
 from solnp_core.definition.limits import MAX_CONSTRAINTS, MAX_RESIDUALS, exceeded
-from solnp_core.definition.space import Vector
 from solnp_core.formulas import (
     Comparison,
     Effort,
@@ -46,8 +46,8 @@ class Block:
     names: list[str]
     value: Formula
     subtracted: Formula | None
-    lower: Vector
-    upper: Vector
+    lower: Floats
+    upper: Floats
 
     def evaluate(self, scope: Scope) -> Value:
         value = self.value.evaluate(scope)
@@ -170,6 +170,8 @@ def _blocks(condition: Condition, sides: list[_Side]) -> list[Block]:
 
 def _block(name: str, named: bool, sides: list[_Side], relation: str) -> Block:
     varying = [side.formula for side in sides if side.varies]
+    left: Value
+    right: Value
     if len(varying) == 2:
         value, subtracted, left, right = varying[0], varying[1], None, 0.0
     else:

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from solnp_core.arrays import Floats
 from solnp_core.definition.criteria import Criteria
 from solnp_core.definition.fields import field_path, located
 from solnp_core.definition.layout import Layout
 from solnp_core.definition.names import check_names, constant_scope
 from solnp_core.definition.outputs import UnusableOutput, check_outputs, output_value
 from solnp_core.definition.report import NamedValues
-from solnp_core.definition.space import Space, Vector
+from solnp_core.definition.space import Space
 from solnp_core.formulas import CONSTANTS
 from solnp_core.methods import check_suitable
 from solnp_core.problem import Problem
@@ -63,7 +64,7 @@ class Formulation:
         """A point by name, as plain numbers and lists."""
         return self._space.named(np.asarray(x, dtype=np.float64).tolist())
 
-    def point(self, variables: Mapping[str, ArrayLike]) -> Vector:
+    def point(self, variables: Mapping[str, ArrayLike]) -> Floats:
         return self._space.point(variables)
 
     def inputs(self, x: ArrayLike) -> dict[str, Any]:

@@ -27,8 +27,6 @@ from solnp_core.methods import METHOD_NAMES, parse_options
 
 Parameter = bool | int | float | str | list[int | float]
 
-_LARGEST_EXACT_INTEGER = 2**53
-
 
 class JobDefinition(StrictModel):
     """With no `minimize`, `maximize` or `least_squares`, the job finds a feasible point."""
@@ -194,8 +192,7 @@ def _as_parameter(value: object) -> Any:
 def _as_number(value: object) -> int | float:
     """A whole number stays one, since a simulator may count with it."""
     number = as_finite(value)
-    whole = isinstance(value, Integral) and abs(number) <= _LARGEST_EXACT_INTEGER
-    return int(value) if whole else number  # type: ignore[call-overload,no-any-return]
+    return int(value) if isinstance(value, Integral) and abs(number) < 2**63 else number
 
 
 def _checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:

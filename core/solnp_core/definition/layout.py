@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solnp_core.arrays import Floats, excess, largest
 from solnp_core.definition.criteria import Criteria, Scope, Shape
 from solnp_core.definition.outputs import (
     ChangedLength,
@@ -21,7 +22,7 @@ from solnp_core.definition.report import (
     Report,
     finite,
 )
-from solnp_core.definition.space import Space, Vector
+from solnp_core.definition.space import Space
 from solnp_core.formulas import quote
 from solnp_core.result import Result
 
@@ -60,7 +61,7 @@ class Layout:
             for source, length, end in zip(sources, lengths, ends, strict=True)
         ]
 
-    def row(self, x: ArrayLike, outputs: Mapping[str, object]) -> Vector:
+    def row(self, x: ArrayLike, outputs: Mapping[str, object]) -> Floats:
         """Not finite where a formula leaves its domain. Raises an OutputError on a misfit."""
         scope = self._space.scope(np.asarray(x, dtype=np.float64), self._variable_names)
         scope |= self._constants
@@ -79,10 +80,10 @@ class Layout:
         row[0] *= self._criteria.sign
         return row
 
-    def failed_row(self) -> Vector:
+    def failed_row(self) -> Floats:
         return np.full(self.width, np.nan)
 
-    def explain_failure(self, row: Vector) -> str | None:
+    def explain_failure(self, row: Floats) -> str | None:
         """Which formula is not finite in this row; None if all are."""
         if np.isfinite(row).all():
             return None
@@ -96,7 +97,7 @@ class Layout:
             "number, a division by zero, an overflow, or an output that is NaN."
         )
 
-    def objective(self, row: Vector) -> float | None:
+    def objective(self, row: Floats) -> float | None:
         """In the user's sense; None for a failed evaluation."""
         if not np.isfinite(row).all():
             return None
@@ -104,15 +105,15 @@ class Layout:
             head = np.sum(row[: self._head] ** 2) if self._fitting else row[0]
         return finite(self._criteria.sign * head)
 
-    def violation(self, row: Vector) -> float | None:
+    def violation(self, row: Floats) -> float | None:
         """The largest excess over a constraint's bound; None for a failed evaluation."""
         if not np.isfinite(row).all():
             return None
         values = row[self._head :]
         with np.errstate(over="ignore"):
-            return finite(np.maximum(self._lower - values, values - self._upper).max(initial=0.0))
+            return finite(largest(excess(values, self._lower, self._upper)))
 
-    def constraints(self, row: Vector) -> list[ConstraintValue]:
+    def constraints(self, row: Floats) -> list[ConstraintValue]:
         """Each constraint's name, value and bounds at one evaluation."""
         return [ConstraintValue(**fields) for fields in self._named(row[self._head :])]
 
@@ -151,7 +152,7 @@ class Layout:
             ],
         )
 
-    def _named(self, values: Vector) -> list[dict[str, Any]]:
+    def _named(self, values: Floats) -> list[dict[str, Any]]:
         columns = zip(self.constraint_names, values, self._lower, self._upper, strict=True)
         return [
             {"name": name, "value": finite(value), "lower": finite(lower), "upper": finite(upper)}
@@ -165,5 +166,5 @@ class Layout:
         return NoiseReport(objective=head[0], constraints=constraints)
 
 
-def _listed(values: Vector | None) -> list[float | None]:
+def _listed(values: Floats | None) -> list[float | None]:
     return [] if values is None else [finite(value) for value in values]

@@ -39,9 +39,9 @@ def check_outputs(
     missing = [name for name in needed if name not in returned]
     if missing:
         raise MissingOutput(
-            f"The formulas use {listing(missing)}, which is not among the variables, the parameters "
-            f"or the simulator's outputs. The outputs are: {listing(returned, 50) or 'none'}."
-            + did_you_mean(missing[0], [*returned, *inputs])
+            f"The formulas use {listing(missing)}, which is not among the variables, the "
+            f"parameters or the simulator's outputs. The outputs are: "
+            f"{listing(returned, 50) or 'none'}." + did_you_mean(missing[0], [*returned, *inputs])
         )
 
 

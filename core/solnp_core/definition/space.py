@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from solnp_core.arrays import Floats
 from solnp_core.definition.variable import Variable
 from solnp_core.formulas import Value
 from solnp_core.problem import Problem
 
-Vector = NDArray[np.float64]
 _MOST_WARNINGS = 10
 
 
@@ -31,7 +31,7 @@ class Space:
             self.places[name] = first if length is None else slice(first, first + length)
             self.labels += [name] if length is None else [f"{name}[{i}]" for i in range(length)]
 
-        def column(field: str, absent: float) -> Vector:
+        def column(field: str, absent: float) -> Floats:
             entries = (entry for each in variables.values() for entry in each.entries(field))
             return np.array([absent if entry is None else entry for entry in entries])
 
@@ -40,7 +40,7 @@ class Space:
         self._given_start = column("start", np.nan)
         absent = np.isnan(self._given_start)
         self._given_start[absent] = self.lower[absent] / 2 + self.upper[absent] / 2
-        self.start: Vector = np.clip(self._given_start, self.lower, self.upper)
+        self.start: Floats = np.clip(self._given_start, self.lower, self.upper)
 
     def start_warnings(self) -> list[str]:
         moved = np.flatnonzero(self.start != self._given_start)
@@ -56,23 +56,23 @@ class Space:
     def named(self, entries: list[Any]) -> dict[str, Any]:
         return {name: entries[place] for name, place in self.places.items()}
 
-    def arguments(self, x: Vector) -> dict[str, float | Vector]:
+    def arguments(self, x: Floats) -> dict[str, float | Floats]:
         return {
             name: x.item(place) if isinstance(place, int) else x[place]
             for name, place in self.places.items()
         }
 
-    def scope(self, x: Vector, names: Iterable[str]) -> dict[str, Value]:
+    def scope(self, x: Floats, names: Iterable[str]) -> dict[str, Value]:
         return {name: x[self.places[name]] for name in names}
 
-    def point(self, variables: Mapping[str, ArrayLike]) -> Vector:
+    def point(self, variables: Mapping[str, ArrayLike]) -> Floats:
         x = np.empty(len(self.labels))
         for name, place in self.places.items():
             x[place] = variables[name]
         return x
 
     def problem(
-        self, constraint_lower: Vector, constraint_upper: Vector, residuals: int
+        self, constraint_lower: Floats, constraint_upper: Floats, residuals: int
     ) -> Problem:
         return Problem(
             self.start,

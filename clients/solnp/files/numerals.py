@@ -1,0 +1,43 @@
+"""Numbers as spreadsheets write them, with either decimal mark and with grouped digits."""
+
+import re
+
+from solnp_core.formulas import plain_signs
+
+MARKS = (".", ",")
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    separator = "[{} '\u2019\u00a0\u2009\u202f]".format("," if decimal == "." else ".")
+    # The groups of two are India's: 12,34,567.
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{separator}[0-9]{{3}})+|(?:,[0-9]{{2}})+,[0-9]{{3}})"
+    if decimal == ",":
+        grouped = rf"[1-9][0-9]{{0,2}}(?:{separator}[0-9]{{3}})+"
+    return re.compile(
+        rf"(?P<sign>[-+]?)(?=[{decimal}]?[0-9])(?P<whole>[0-9]*|{grouped})"
+        rf"(?:[{decimal}](?P<fraction>[0-9]*))?(?:[eEdD](?P<exponent>[-+]?[0-9]+))?"
+    )
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in MARKS}
+
+
+def read_numeral(cell: str, decimal: str) -> float | None:
+    """None where the cell is no number with this decimal mark."""
+    # A spreadsheet protects a cell's spelling as '1.50 or ="1.50".
+    bare = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+    match = _PATTERNS[decimal].fullmatch(plain_signs(bare))
+    if match is None:
+        return None
+    whole = re.sub("[^0-9]", "", match["whole"])
+    return float(f"{match['sign']}0{whole}.{match['fraction'] or 0}e{match['exponent'] or 0}")
+
+
+def is_numeral(cell: str) -> bool:
+    return any(read_numeral(cell, mark) is not None for mark in MARKS)
+
+
+def telling_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell is a number with only one of the two."""
+    fitting = [mark for mark in MARKS if read_numeral(cell, mark) is not None]
+    return fitting[0] if len(fitting) == 1 else None

@@ -1,0 +1,65 @@
+"""Problem files: a job definition, with its simulator and its data read from beside it."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from solnp.files.columns import Column, read_column
+from solnp.files.reading import AnyPath, errors_in, open_document
+from solnp.files.registration import resolve_registration
+from solnp_core.definition import JobDefinition
+from solnp_core.definition.fields import as_text, located
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    definition: JobDefinition
+    registration: dict[str, Any] | None
+    """An inline simulator, to register under the name `definition.simulator`."""
+    path: Path
+    warnings: tuple[str, ...] = ()
+
+
+def load_problem(path: AnyPath) -> ProblemFile:
+    """Reads and checks a JSON, YAML or TOML problem. Raises FileError."""
+    path = Path(path)
+    document = open_document(path)
+    data, registration = dict(document.data), None
+    with errors_in(path, document):
+        if isinstance(data.get("simulator"), Mapping):
+            with located("simulator"):
+                registration = resolve_registration(data["simulator"], path.parent)
+            with located("simulator", "name"):
+                default = _simulator_name(data.get("name"), path)
+                data["simulator"] = as_text(registration.pop("name", default))
+        if isinstance(data.get("parameters"), Mapping):
+            data["parameters"] = _with_columns(data["parameters"], path.parent)
+        definition = JobDefinition.model_validate(data)
+    warnings: tuple[str, ...] = ()
+    if (
+        document.code_page
+        and not json.dumps(document.data, ensure_ascii=False, default=str).isascii()
+    ):
+        warnings = (
+            f"{path} is not UTF-8 and was read as {document.code_page}. "
+            "If any letters look wrong, save it as UTF-8.",
+        )
+    return ProblemFile(definition, registration, path, warnings)
+
+
+def _simulator_name(job_name: object, path: Path) -> str:
+    words = re.findall(r"[A-Za-z0-9_]+", str(job_name or path.stem))
+    return "-".join(words)[:60].strip("-_") or "simulator"
+
+
+def _with_columns(parameters: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    resolved = dict(parameters)
+    for name, value in parameters.items():
+        if isinstance(value, Mapping):
+            with located("parameters", name):
+                column = Column.model_validate({"column": name, **value})
+                resolved[name] = read_column(column, folder)
+    return resolved
