@@ -1,0 +1,223 @@
+"""The commands that start, show and steer jobs on a server."""
+
+import sys
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from solnp.cli import options as o
+from solnp.cli.progress import conclude, follow
+from solnp.cli.summary import print_job, title
+from solnp.cli.terminal import answer, complain, say, table, warn
+from solnp.client.client import Client
+from solnp.client.job import Job
+from solnp.client.records import Record
+from solnp.errors import InvalidInput, NotFound
+
+
+def find(client: Client, id_or_name: str) -> Job:
+    try:
+        job = client.job(id_or_name)
+        job.info(brief=True)
+    except (NotFound, InvalidInput):
+        named = client.jobs(name=id_or_name, limit=1) if id_or_name else []
+        if not named:
+            message = f"No job has the id or name {id_or_name!r}. `solnp jobs` lists them."
+            raise NotFound(message) from None
+        job = client.job(named[0].id)
+    return job
+
+
+def local_time(moment: str) -> str:
+    return datetime.fromisoformat(moment).astimezone().strftime("%Y-%m-%d %H:%M")
+
+
+def submit(
+    file: o.ProblemFile,
+    watch: o.Watch = False,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """Start a job on the server, and print its id.
+
+    A simulator that the file describes is registered first.
+
+    \b
+    Examples:
+      solnp submit problem.yaml --watch
+      job=$(solnp submit problem.yaml)
+    """
+    job = Client(url, token, data=data).submit(file)
+    if watch:
+        _watch(job, as_json)
+    info = job.info()
+    warn(info.warnings)
+    answer(info, as_json, job.id)
+
+
+def list_jobs(
+    state: Annotated[
+        list[str] | None, typer.Option(help="Only jobs in this state. May be repeated.")
+    ] = None,
+    owner: Annotated[str | None, typer.Option(help="Only this owner's jobs.")] = None,
+    limit: Annotated[int, typer.Option(min=1, metavar="N", help="The newest N.")] = 100,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """List jobs, newest first.
+
+    \b
+    Example:
+      solnp jobs --state running --state paused
+    """
+    jobs = Client(url, token, data=data).jobs(state=state or None, owner=owner, limit=limit + 1)
+    answer(jobs[:limit], as_json, _print_jobs)
+    if len(jobs) > limit:
+        complain(f"These are the newest {limit}; --limit shows more.", "dim")
+
+
+def _print_jobs(jobs: list[Record]) -> None:
+    if not jobs:
+        say("No jobs. `solnp submit FILE` starts one.")
+        return
+    rows = (
+        (
+            *(job.id, job.name, job.owner, job.state, job.result and job.result.status),
+            *(job.best and job.best.objective, job.best and job.best.feasible),
+            *(job.evaluations, job.rounds, local_time(job.created)),
+        )
+        for job in jobs
+    )
+    header = "id name owner state status objective feasible evaluations rounds created"
+    table(header.split(), rows)
+
+
+def show(
+    job: o.JobId,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """Show a job's state and its best point.
+
+    \b
+    Examples:
+      solnp show tumor
+      solnp show tumor --json | jq .best.variables
+    """
+    answer(find(Client(url, token, data=data), job).info(), as_json, print_job)
+
+
+def watch(
+    job: o.JobId,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """Follow a job until it ends, and exit by how it did.
+
+    Ctrl-C stops the watching, not the job.
+
+    \b
+    Example:
+      solnp watch tumor && echo converged
+    """
+    _watch(find(Client(url, token, data=data), job), as_json)
+
+
+def _watch(job: Job, as_json: bool) -> None:
+    try:
+        ended = follow(job, as_json)
+    except KeyboardInterrupt:
+        complain(f"The job goes on. `solnp cancel {job.id}` stops it.", "yellow")
+        raise
+    conclude(ended, as_json)
+
+
+def pause(
+    job: o.JobId,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """Pause a job. Runs under way finish and are kept.
+
+    \b
+    Example:
+      solnp pause tumor
+    """
+    _print_state(find(Client(url, token, data=data), job).pause(), as_json)
+
+
+def resume(
+    job: o.JobId,
+    max_evaluations: o.MaxEvaluations = None,
+    max_seconds: o.MaxSeconds = None,
+    watch: o.Watch = False,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """Continue a job that is paused, cancelled or out of budget.
+
+    \b
+    Example:
+      solnp resume tumor --max-evaluations 6000 --watch
+    """
+    found = find(Client(url, token, data=data), job)
+    resumed = found.resume(**o.given(max_evaluations=max_evaluations, max_seconds=max_seconds))
+    if watch:
+        _watch(found, as_json)
+    _print_state(resumed, as_json)
+
+
+def cancel(
+    job: o.JobId,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """End a job and kill its runs. Its best point stays.
+
+    \b
+    Example:
+      solnp cancel tumor
+    """
+    _print_state(find(Client(url, token, data=data), job).cancel(), as_json)
+
+
+def delete(
+    job: o.JobId,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask at a terminal.")] = False,
+    as_json: o.AsJson = False,
+    url: o.Url = None,
+    token: o.Token = None,
+    data: o.Data = None,
+) -> None:
+    """Delete a job and its evaluations for good.
+
+    \b
+    Example:
+      solnp delete tumor --yes
+    """
+    found = find(Client(url, token, data=data), job)
+    info = found.info(brief=True)
+    if sys.stdin.isatty() and not yes:
+        question = f"{title(info)} has {info.evaluations} evaluations. Delete it?"
+        typer.confirm(question, abort=True, err=True)
+    found.delete()
+    answer({"deleted": found.id}, as_json, f"{title(info)} is deleted.")
+
+
+def _print_state(job: Record, as_json: bool) -> None:
+    answer(job, as_json, f"{title(job)} is {job.state}.")

@@ -1,0 +1,44 @@
+"""The options that many commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")]
+Url = Annotated[
+    str | None,
+    typer.Option(help="The server. Default: SOLNP_URL, or the server on this machine."),
+]
+Token = Annotated[
+    str | None,
+    typer.Option(help="Default: SOLNP_TOKEN, which other users cannot see, or the local token."),
+]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The local server's data folder. Default: SOLNP_DATA."),
+]
+JobId = Annotated[
+    str, typer.Argument(metavar="JOB", help="A job's id, or its name for the newest.")
+]
+ProblemFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A problem file: YAML, JSON or TOML.")
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Evaluations at once. Default: one for each core."),
+]
+MaxEvaluations = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="A new budget, counted from the start.")
+]
+MaxSeconds = Annotated[
+    float | None, typer.Option(metavar="S", help="A new limit on the job's running time.")
+]
+Watch = Annotated[
+    bool, typer.Option("--watch", "--wait", help="Follow the job, and exit by how it ends.")
+]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,118 @@
+"""Follows a job's events: a live display on a terminal, plain lines anywhere else."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+
+import typer
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.text import Text
+
+from solnp.cli.exits import outcome_of
+from solnp.cli.summary import duration, print_job, title
+from solnp.cli.terminal import answer, cell, console, one_line, say
+from solnp.client.job import Job
+from solnp.client.records import Record
+from solnp.errors import SolnpError
+
+_POLL_SECONDS = 2.0
+
+
+def follow(job: Job, as_json: bool) -> Record:
+    """Show progress until the job ends. With `as_json`, standard output is left to the answer."""
+    progress = _Progress(job.info(brief=True), stderr=as_json)
+    with progress.displayed(), _polling(job, progress):
+        for event in job.events(progress.job.last_event, brief=True):
+            if event.kind == "iteration":
+                progress.advance(event.data)
+            else:
+                progress.note_state(event.data)
+    return job.info()
+
+
+def conclude(job: Record, as_json: bool) -> None:
+    """Print a job that has ended, and exit by how it did."""
+    answer(job, as_json, print_job)
+    raise typer.Exit(outcome_of(job))
+
+
+class _Progress:
+    def __init__(self, job: Record, stderr: bool) -> None:
+        self.job = job
+        self._stderr = stderr
+        self._console = console(stderr)
+        self._live = self._console.is_interactive
+        self._spinner = Spinner("dots")
+        self._began = time.monotonic()
+        self._round, self._evaluations, self._best = job.rounds, job.evaluations, job.best
+        self._state = ""
+
+    @contextlib.contextmanager
+    def displayed(self) -> Iterator[None]:
+        self.note_state(self.job)
+        if not self._live:
+            yield
+            return
+        with Live(get_renderable=self._render, console=self._console, transient=True):
+            yield
+
+    def advance(self, iteration: Record) -> None:
+        self._round, self._evaluations = iteration["round"], iteration.evaluations
+        self._best = iteration
+        if not self._live:
+            say(self._figures(), stderr=self._stderr)
+
+    def note_state(self, change: Record) -> None:
+        state = change.state + (f": {one_line(change.reason)}" if change.reason else "")
+        if state != self._state and not self._live:
+            say(f"{title(self.job)} is {state}", stderr=self._stderr)
+        self._state = state
+
+    def note_poll(self, job: Record) -> None:
+        """Take in what no event tells: runs that end within a round, and waits for workers."""
+        waited, self.job = self.job.reason, job
+        self._evaluations = max(self._evaluations, job.evaluations)
+        if job.reason != waited:
+            self.note_state(job)
+
+    def _figures(self) -> str:
+        text = f"round {self._round}  evaluations {self._evaluations}"
+        if self._best:
+            text += f"  objective {cell(self._best.objective)}"
+            text += f"  violation {cell(self._best.violation)}"
+        return text
+
+    def _render(self) -> RenderableType:
+        job = self.job
+        elapsed = duration(round(time.monotonic() - self._began))
+        self._spinner.update(text=Text(f"{title(job)} is {self._state}  {elapsed}", "bold"))
+        budget = f"budget {job.max_evaluations}, {job.failed_evaluations} failed, {job.method}"
+        return Group(
+            self._spinner,
+            Text(self._figures()),
+            Text(budget, "dim"),
+            ProgressBar(job.max_evaluations, self._evaluations, width=40),
+        )
+
+
+@contextlib.contextmanager
+def _polling(job: Job, progress: _Progress) -> Iterator[None]:
+    over = threading.Event()
+
+    def poll() -> None:
+        while not over.wait(_POLL_SECONDS):
+            # The event stream reports an outage; RuntimeError means a client closed meanwhile.
+            with contextlib.suppress(SolnpError, RuntimeError):
+                info = job.info(brief=True)
+                if not over.is_set():
+                    progress.note_poll(info)
+
+    threading.Thread(target=poll, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()

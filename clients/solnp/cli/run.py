@@ -1,0 +1,133 @@
+"""`solnp run`: one problem file solved in one process tree, with no server to start."""
+
+import contextlib
+import signal
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from solnp.cli import options as o
+from solnp.cli.export import destination
+from solnp.cli.progress import conclude, follow
+from solnp.cli.terminal import complain, say
+from solnp.client.bodies import submission_of
+from solnp.client.client import Client
+from solnp.client.job import Job
+from solnp.client.records import Record
+from solnp.errors import InvalidInput, ServerUnavailable
+
+
+def run(
+    file: o.ProblemFile,
+    workers: o.Workers = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Start again; do not resume.")] = False,
+    max_evaluations: o.MaxEvaluations = None,
+    max_seconds: o.MaxSeconds = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every evaluation there, as CSV.")
+    ] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Solve a problem file here, with no server to start.
+
+    Every evaluation is kept in .solnp/ beside the file. After Ctrl-C or a crash the same command
+    goes on where it stopped, if the problem and its simulator are unchanged. A larger
+    --max-evaluations continues a job that ran out of budget.
+
+    \b
+    Examples:
+      solnp run problem.yaml --workers 8
+      solnp run problem.yaml --json > job.json
+      solnp run problem.yaml --max-evaluations 6000 --export runs.csv
+    """
+    definition, registration = submission_of(file)
+    budget = o.given(max_evaluations=max_evaluations, max_seconds=max_seconds)
+    with contextlib.ExitStack() as stack:
+        csv = stack.enter_context(destination(export)) if export else None
+        client = stack.enter_context(private_client(file, file.name, workers))
+        version = _register(client, definition, registration)
+        job = None if fresh else _resume(client, definition, version, budget, as_json)
+        job = job or client.submit(_with_options(definition, budget))
+        try:
+            ended = follow(job, as_json)
+        except KeyboardInterrupt:
+            complain("Stopped. Finished runs are kept; run it again to go on.", "yellow")
+            raise
+        if csv:
+            job.write_csv(csv)
+    if ended.result and ended.result.status == "budget_exhausted":
+        complain("To go on from here, add a larger --max-evaluations or --max-seconds.", "dim")
+    conclude(ended, as_json)
+
+
+@contextlib.contextmanager
+def private_client(file: Path, store: str, workers: int | None) -> Iterator[Client]:
+    """A client of a server that lives for this block, with its store beside `file`."""
+    from solnp_service.errors import StartupError
+    from solnp_service.server import private_server
+
+    # A batch system's SIGTERM, or a closed terminal, should stop as cleanly as Ctrl-C.
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    home = file.absolute().parent
+    try:
+        with (
+            private_server(home / ".solnp" / store, workers, working_folder=home) as (url, token),
+            Client(url, token) as client,
+        ):
+            yield client
+    except StartupError as error:
+        raise ServerUnavailable(str(error)) from None
+
+
+def _register(
+    client: Client, definition: dict[str, Any], registration: dict[str, Any] | None
+) -> int | None:
+    """Register the file's simulator, and give its version, which is new only if it changed."""
+    name = definition.get("simulator")
+    if name is None:
+        return None
+    if registration is None:
+        raise InvalidInput(
+            f"simulator: {name!r} names a simulator on a server. Use `solnp submit`, or describe "
+            f"it in the file, as in: simulator: {{kind: python, file: {name}.py}}"
+        )
+    return int(client.register(name, registration, reuse=True).version)
+
+
+def _resume(
+    client: Client,
+    definition: dict[str, Any],
+    version: int | None,
+    budget: dict[str, Any],
+    as_json: bool,
+) -> Job | None:
+    """Continue the newest job of this very problem, if it has further to go."""
+    earlier = client.jobs()
+    for brief in earlier:
+        job = client.job(brief.id)
+        same = _with_options(job.info().definition, budget) == _with_options(definition, budget)
+        if same and brief.simulator_version == version:
+            if not _can_go_on(brief, budget):
+                return None
+            job.resume(**budget)
+            kept = f"{brief.evaluations} evaluations are kept"
+            say(f"Resuming job {job.id}: {kept}. --fresh starts again.", stderr=as_json)
+            return job
+    if earlier and earlier[0].state == "paused":
+        say("The problem or its simulator has changed, so this is a new job.", stderr=as_json)
+    return None
+
+
+def _can_go_on(job: Record, budget: dict[str, Any]) -> bool:
+    if job.state == "finished":
+        return bool(budget) and job.result.status == "budget_exhausted"
+    # A job that failed at its start has nothing to keep, and its cause may be mended by now.
+    return job.state != "failed" or job.best is not None
+
+
+def _with_options(definition: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    return {**definition, "options": definition.get("options", {}) | options}

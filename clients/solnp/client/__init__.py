@@ -1,0 +1,1 @@
+"""The HTTP client behind `solnp.Client` and the command line."""

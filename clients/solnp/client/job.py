@@ -1,0 +1,127 @@
+"""A handle on one job."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO, Literal
+
+from solnp.client.connection import Connection, route
+from solnp.client.events import ENDED, Event, Outage, follow
+from solnp.client.records import Record, plain, table_row
+from solnp.errors import JobFailed, ServerUnavailable, WaitTimeout
+
+_LONGEST_POLL = 30.0
+
+
+class Job:
+    """A job on a server. It holds only the id, so every property is the server's present value."""
+
+    def __init__(self, connection: Connection, job_id: str) -> None:
+        self.id = job_id
+        self._connection = connection
+        self._path = route("jobs", job_id)
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id} at {self._connection.url}>"
+
+    def info(self, *, brief: bool = False) -> Record:
+        """The whole job. `brief` leaves out the definition, variables, outputs and constraints."""
+        return self._connection.get(self._path, brief=brief)
+
+    @property
+    def state(self) -> str:
+        return str(self.info(brief=True).state)
+
+    @property
+    def best(self) -> Record | None:
+        """The best point so far."""
+        best: Record | None = self.info().best
+        return best
+
+    @property
+    def result(self) -> Record | None:
+        """The result, or None while there is none."""
+        result: Record | None = self.info().result
+        return result
+
+    def wait(self, timeout: float | None = None) -> Record:
+        """Wait for the job's end, through pauses and restarts of the server, and give its result.
+
+        A result is not always a success: read its `success` and `message`. Raises `JobFailed`
+        for a job that failed or has no result, and `WaitTimeout` after `timeout` seconds.
+        """
+        job = self._ended(math.inf if timeout is None else timeout)
+        if job.state == "failed" or job.result is None:
+            raise JobFailed(job.error or f"Job {self.id} was {job.state} before it had a result.")
+        result: Record = job.result
+        return result
+
+    def _ended(self, timeout: float) -> Record:
+        deadline, outage = time.monotonic() + timeout, Outage()
+        while True:
+            left = max(deadline - time.monotonic(), 0)
+            hold = min(left, _LONGEST_POLL)
+            try:
+                job = self._connection.request(
+                    "GET", self._path, params={"wait": round(hold, 3)}, patience=hold + 30
+                )
+            except ServerUnavailable as error:
+                outage.sit_out(error, at_most=left)
+                situation = "out of reach"
+            else:
+                if job.state in ENDED:
+                    return job
+                outage.end()
+                situation = job.state + (f" ({job.reason})" if job.reason else "")
+            if time.monotonic() >= deadline:
+                raise WaitTimeout(f"Job {self.id} is still {situation} after {timeout:g} s.")
+
+    def events(self, after: int | None = None, *, brief: bool = False) -> Iterator[Event]:
+        """Every event since the start, or since the one with the id `after`, until the job ends."""
+        return follow(self._connection, self._path, after, brief)
+
+    def pause(self) -> Record:
+        """Start no further runs. Those under way finish and are kept."""
+        return self._connection.request("POST", f"{self._path}/pause")
+
+    def resume(self, **options: Any) -> Record:
+        """Go on, optionally with a new `max_evaluations`, `max_seconds` or `parallelism`."""
+        body = plain({"options": options})
+        return self._connection.request("POST", f"{self._path}/resume", json=body)
+
+    def cancel(self) -> Record:
+        """Kill the runs under way and end the job. Its best point stays."""
+        return self._connection.request("POST", f"{self._path}/cancel")
+
+    def delete(self) -> None:
+        """Remove the job and its evaluations for good."""
+        self._connection.request("DELETE", self._path)
+
+    def iterations(self, *, after: int | None = None, flat: bool = True) -> list[Record]:
+        """The best point after each batch, as rows like those of `evaluations`."""
+        return self._rows("iterations", flat, after=after)
+
+    def evaluations(
+        self,
+        *,
+        status: str | Sequence[str] | None = None,
+        after: int | None = None,
+        flat: bool = True,
+    ) -> list[Record]:
+        """The evaluations, as rows for `pandas.DataFrame`, with columns such as `x[0]`.
+
+        With `flat=False`, variables and outputs stay mappings, as the server sends them.
+        """
+        return self._rows("evaluations", flat, status=status, after=after)
+
+    def _rows(self, table: str, flat: bool, **params: Any) -> list[Record]:
+        records = self._connection.items(f"{self._path}/{table}", **params)
+        return list(map(table_row, records) if flat else records)
+
+    def write_csv(
+        self, file: BinaryIO, table: Literal["evaluations", "iterations"] = "evaluations"
+    ) -> None:
+        """Stream a table of any size into a binary file, as CSV that is safe in a spreadsheet."""
+        path = f"{self._path}/{table}"
+        with self._connection.stream("GET", path, params={"format": "csv"}) as response:
+            file.writelines(response.iter_bytes())
