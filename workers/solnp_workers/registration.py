@@ -130,6 +130,8 @@ class Output(_Model):
     """The file to read, in place of standard output."""
     all: bool = False
     """Make a vector of every match, in place of taking the last."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Unless it is given, a number such as `1,5` is refused as ambiguous."""
     encoding: fields.Encoding | None = None
     """The text's encoding, where it cannot be detected."""
 

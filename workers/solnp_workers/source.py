@@ -3,7 +3,7 @@
 import ast
 import traceback
 
-FILE_NAME = "simulator.py"
+FILE_NAME = "<source>"
 
 
 def parse(source: str) -> ast.Module:

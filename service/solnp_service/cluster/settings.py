@@ -17,6 +17,8 @@ class ClusterSettings:
     tls_ca: Path | None = None
     tls_cert: Path | None = None
     tls_key: Path | None = None
+    claim_seconds: float = 20.0
+    """How long a run left on an outside worker waits for its job before it is killed."""
 
     workers: int = field(default_factory=lambda: os.cpu_count() or 1)
     """How many evaluations the embedded cluster runs at once."""

@@ -1,0 +1,132 @@
+"""One connection to a Dask scheduler."""
+
+import asyncio
+import contextlib
+import pickle
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+from uuid import uuid4
+
+from distributed import Client, Security
+from distributed.versions import VersionMismatchWarning
+
+from solnp_service.cluster.settings import ClusterSettings
+
+_CONNECT_SECONDS = 5
+_ANSWER_SECONDS = 60
+_SEND_INTERVAL = 0.001
+
+
+class _Call:
+    """Makes a call on being unpickled, so that the scheduler handles only plain bytes.
+
+    It then needs no copy of this package, and does not search the arguments for futures.
+    """
+
+    def __init__(self, function: Callable[..., Any], argument: object) -> None:
+        self._call = function, (argument,)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[object]]:
+        return self._call
+
+
+class Link:
+    def __init__(self, client: Client) -> None:
+        self._client: Any = client  # typed for blocking use only
+        self._stream = self._client.scheduler_comm
+        self._stream.interval = _SEND_INTERVAL
+
+    @classmethod
+    async def connect(cls, address: str, security: Security) -> Self:
+        warnings.filterwarnings("ignore", category=VersionMismatchWarning)  # the roster tells
+        client = Client(
+            address,
+            asynchronous=True,
+            set_as_default=False,
+            security=security,
+            timeout=_CONNECT_SECONDS,
+            name="solnp",
+        )
+        try:
+            await client
+        except BaseException:
+            await _close(client)
+            raise
+        return cls(client)
+
+    @property
+    def broken(self) -> bool:
+        """Dask would reconnect by itself, but with every future cancelled."""
+        return self._client.scheduler_comm is not self._stream or self._stream.comm.closed()
+
+    async def workers(self) -> dict[str, dict[str, Any]]:
+        if self.broken:
+            raise ConnectionError("the connection was lost")
+        async with asyncio.timeout(_ANSWER_SECONDS):
+            identity = await self._client.scheduler.identity(n_workers=-1)
+        return dict(identity["workers"])
+
+    async def run(self, worker: str, function: Callable[..., Any], *arguments: object) -> Any:
+        """Call a function on a worker's event loop, outside its slots."""
+        answers = await self._client.run(function, *arguments, workers=[worker])
+        return answers[worker]
+
+    async def submit(
+        self,
+        worker: str,
+        function: Callable[..., Any],
+        argument: object,
+        resources: Mapping[str, float],
+    ) -> Any:
+        """Run a task on this worker and no other, so that Dask never repeats it elsewhere."""
+        future = self._client.submit(
+            pickle.loads,
+            pickle.dumps(_Call(function, argument), protocol=5),
+            key=f"solnp-{uuid4().hex}",
+            workers=[worker],
+            resources=dict(resources),
+        )
+        try:
+            return await future
+        finally:
+            future.release()
+
+    async def close(self) -> None:
+        await _close(self._client)
+
+
+async def _close(client: Client) -> None:
+    with contextlib.suppress(Exception):
+        await asyncio.wait_for(client.close(), _CONNECT_SECONDS)
+
+
+def security_of(settings: ClusterSettings) -> Security:
+    """Raises ValueError where the TLS settings cannot work."""
+    files = {"CA": settings.tls_ca, "certificate": settings.tls_cert, "key": settings.tls_key}
+    if settings.scheduler is None:
+        return Security(require_encryption=False)
+    if not any(files.values()):
+        return Security()  # Dask's own configuration may name the files
+    if not (settings.tls_ca and settings.tls_cert):
+        raise ValueError("TLS to the scheduler needs both a CA file and a certificate.")
+    if not settings.scheduler.startswith(("tls://", "wss://")):
+        raise ValueError(
+            f"With TLS files, write the scheduler as tls://, not {settings.scheduler}."
+        )
+    for role, path in files.items():
+        if path is not None and not path.is_file():
+            raise ValueError(f"The scheduler's {role} file {path} does not exist.")
+    security = Security(
+        tls_ca_file=str(settings.tls_ca),
+        tls_client_cert=str(settings.tls_cert),
+        tls_client_key=settings.tls_key and str(settings.tls_key),
+        require_encryption=True,
+    )
+    try:
+        security.get_connection_args("client")
+    except OSError as error:
+        raise ValueError(
+            f"The scheduler's TLS files are not PEM files that belong together: {error}"
+        ) from None
+    return security

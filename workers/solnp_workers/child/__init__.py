@@ -1,0 +1,1 @@
+"""The processes in which simulators run. Nothing here imports Dask or pydantic."""

@@ -1,0 +1,124 @@
+"""The life of a child process: load one simulator, then run it on request."""
+
+import contextlib
+import faulthandler
+import importlib
+import os
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+from solnp_workers.child import descendants, outputs
+from solnp_workers.child.command import Command, MissingProgramError
+from solnp_workers.child.function import Function
+from solnp_workers.child.protocol import Answer, Request, Setup, Specification, python_command
+from solnp_workers.outcome import RunError
+
+_MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
+_OWN_FRAMES = (str(Path(__file__).parent), str(Path(importlib.__file__).parent), "<frozen import")
+
+
+def start(descriptor: int) -> NoReturn:
+    """Take on the simulator's surroundings in a process that has just been forked."""
+    channel = Connection(descriptor)
+    setup: Setup = channel.recv()
+    if setup.folder:
+        os.chdir(setup.folder)
+    if setup.new_interpreter:
+        os.set_inheritable(descriptor, True)
+        command = python_command(__name__, descriptor, *setup.module_path)
+        os.execve(command[0], command, setup.environment)
+    os.environ.clear()
+    os.environ.update(setup.environment)
+    if "numpy.random" in sys.modules:
+        sys.modules["numpy.random"].seed()  # or all children would draw the same numbers
+    _serve(channel, setup.module_path)
+
+
+def main(descriptor: str, *module_path: str) -> NoReturn:
+    """Where a child with an interpreter of its own goes on."""
+    _serve(Connection(int(descriptor)), list(module_path))
+
+
+def _serve(channel: Connection, module_path: list[str]) -> NoReturn:
+    os.set_inheritable(channel.fileno(), False)
+    _prepare(module_path)
+    pid = os.getpid()
+    with contextlib.suppress(EOFError, OSError):
+        simulator, answer = _load(channel.recv())
+        channel.send(answer)
+        while simulator:
+            answer = _run(simulator, channel.recv())
+            if os.getpid() != pid:  # the simulator forked, and both sides returned
+                break
+            channel.send(answer)
+    os._exit(0)
+
+
+def _prepare(module_path: list[str]) -> None:
+    descendants.adopt_orphans()
+    sys.argv = ["simulator"]
+    sys.path += [folder for folder in dict.fromkeys(module_path) if folder not in sys.path]
+    importlib.invalidate_caches()
+    faulthandler.enable()
+    sys.stdout, sys.stderr = _line_by_line(1), _line_by_line(2)
+
+
+def _line_by_line(descriptor: int) -> TextIO:
+    """What was printed before a crash or a kill is the evidence, so no buffer may hold it."""
+    return os.fdopen(descriptor, "w", 1, "utf-8", "backslashreplace", closefd=False)
+
+
+def _load(specification: Specification) -> tuple[Function | Command | None, Answer]:
+    answer = Answer()
+    kind = Function if specification["kind"] == "python" else Command
+    return _attempt(lambda: kind(specification), answer), answer
+
+
+def _run(simulator: Function | Command, request: Request) -> Answer:
+    answer = Answer()
+
+    def run() -> None:
+        answer.outputs = outputs.collect(simulator.run(request), request.needed)
+        outputs.check_finite(answer.outputs, request.needed)
+
+    _attempt(run, answer)
+    return answer
+
+
+def _attempt(action: Callable[[], Any], answer: Answer) -> Any:
+    """The action's result, or None. Its error, time and memory go into the answer."""
+    started = time.perf_counter()
+    try:
+        return action()
+    except BaseException as error:
+        answer.error = _describe(error)
+        answer.suspect = isinstance(error, ImportError | MissingProgramError)
+        return None
+    finally:
+        answer.seconds = time.perf_counter() - started
+        answer.peak_memory = _MAXRSS_UNIT * max(
+            resource.getrusage(who).ru_maxrss
+            for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+        )
+        _flush()
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, RunError):
+        return str(error)
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [f for f in report.stack if not f.filename.startswith(_OWN_FRAMES)]
+    return "".join(report.format()).rstrip()
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(Exception):  # the simulator may have closed or replaced it
+            stream.flush()
+    descendants.LIBC.fflush(None)

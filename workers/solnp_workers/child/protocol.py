@@ -1,0 +1,55 @@
+"""What a worker and its child processes say to each other."""
+
+import struct
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from solnp_workers.outcome import Inputs, Outputs
+
+INTEGER = struct.Struct("i")
+"""The launcher reports a child's process id, and later its exit code."""
+
+STDOUT_FILE = "solnp-stdout.txt"
+STDERR_FILE = "solnp-stderr.txt"
+
+
+class Setup(NamedTuple):
+    """The first message to a child."""
+
+    environment: dict[str, str]
+    folder: str | None
+    module_path: list[str]
+    new_interpreter: bool
+    """Variables such as LD_LIBRARY_PATH only count when a program starts."""
+
+
+class Request(NamedTuple):
+    inputs: Inputs
+    needed: frozenset[str] | None
+    """The outputs that must be finite. None means all of them."""
+    folder: str | None
+
+
+@dataclass
+class Answer:
+    """How loading, or one run, went."""
+
+    outputs: Outputs = field(default_factory=dict)
+    error: str | None = None
+    suspect: bool = False
+    """The error is of a kind that a badly installed worker gives."""
+    seconds: float = 0.0
+    peak_memory: int = 0
+
+
+Specification = dict[str, Any]
+"""A registration as plain data: the second message to a child."""
+
+
+def python_command(module: str, *arguments: object) -> list[str]:
+    """Run `main` of one of our modules, whatever the environment does to the module path."""
+    root = str(Path(__file__).parents[2])
+    code = f"import sys; sys.path.append({root!r}); from {module} import main; main(*sys.argv[1:])"
+    return [sys.executable, "-P", "-c", code, *map(str, arguments)]

@@ -1,0 +1,118 @@
+"""The Dask worker plugins: one host for each worker, and one plugin for each simulator version."""
+
+import asyncio
+import threading
+import time
+from typing import Any
+
+from distributed import Worker, WorkerPlugin
+
+from solnp_workers.host.ledger import Ledger, Run
+from solnp_workers.host.runner import KillSwitch, Runner, Simulator
+from solnp_workers.messages import Assignment, HostOptions, Reply
+from solnp_workers.outcome import Inputs
+from solnp_workers.registration import parse_registration
+
+PATIENCE = 0.1
+"""Seconds after which an assignment of several points answers with what it has."""
+
+_WARM_FOR = 300.0
+_TIDY_EVERY = 10.0
+
+
+class Host(WorkerPlugin):
+    """Owns the worker's child processes and the record of its runs."""
+
+    name = "solnp-host"
+
+    def __init__(self, options: HostOptions) -> None:
+        self._options = options
+
+    def setup(self, worker: Worker) -> None:
+        self.simulators: dict[str, Simulator] = {}
+        self.ledger = Ledger()
+        self._runner = Runner(self._options, worker.state.nthreads)
+        self._tidying = asyncio.create_task(self._tidy())
+
+    async def teardown(self, worker: Worker) -> None:
+        self._tidying.cancel()
+        self.ledger.close()
+        await asyncio.to_thread(self._runner.close)
+
+    def check(self, digest: str) -> str | None:
+        return self._runner.check(self.simulators[digest], KillSwitch())
+
+    def evaluate(self, assignment: Assignment) -> Reply:
+        self.ledger.hear(assignment.owner, assignment.stored)
+        simulator = self.simulators[assignment.simulator]
+        if len(assignment.points) > 1:
+            return self._evaluate_several(simulator, assignment)
+        run = self.ledger.enter(assignment, 0)
+        self._carry_out(run, simulator, assignment.points[0], assignment.needed)
+        return Reply([self.ledger.hand_over(run.id)])
+
+    def _evaluate_several(self, simulator: Simulator, assignment: Assignment) -> Reply:
+        """Run quick points in turn, but let no slow one hold back those before or after it."""
+        runs = [self.ledger.enter(assignment, 0)]
+        answering = threading.Lock()
+
+        def work() -> None:
+            for position, inputs in enumerate(assignment.points):
+                if position:
+                    if not answering.acquire(blocking=False):
+                        return
+                    runs.append(self.ledger.enter(assignment, position))
+                    answering.release()
+                self._carry_out(runs[-1], simulator, inputs, assignment.needed)
+                if runs[-1].lost:
+                    return
+
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        thread.join(PATIENCE)
+        answering.acquire()
+        running = not runs[-1].ended.is_set()
+        ended = runs[:-1] if running else runs
+        return Reply([self.ledger.hand_over(run.id) for run in ended], running)
+
+    def _carry_out(
+        self, run: Run, simulator: Simulator, inputs: Inputs, needed: frozenset[str] | None
+    ) -> None:
+        try:
+            if not run.switch.pulled.is_set():
+                run.result = self._runner.evaluate(simulator, inputs, needed, run.switch)
+        finally:
+            run.ended.set()
+
+    async def _tidy(self) -> None:
+        while True:
+            await asyncio.sleep(_TIDY_EVERY)
+            self._runner.pool.retire(idle_for=_WARM_FOR)
+            self.ledger.expire(time.monotonic())
+
+
+class SimulatorPlugin(WorkerPlugin):
+    """One version of a simulator, as plain data. Only a child process ever loads it."""
+
+    def __init__(self, owner: str, digest: str, registration: dict[str, Any]) -> None:
+        self.name = plugin_name(owner, digest)
+        self.digest = digest
+        self.registration = registration
+
+    def setup(self, worker: Worker) -> None:
+        host_of(worker).simulators[self.digest] = Simulator(parse_registration(self.registration))
+
+    def teardown(self, worker: Worker) -> None:
+        others = [plugin for plugin in worker.plugins.values() if isinstance(plugin, type(self))]
+        if Host.name in worker.plugins and all(other.digest != self.digest for other in others):
+            host_of(worker).simulators.pop(self.digest, None)
+
+
+def plugin_name(owner: str, digest: str) -> str:
+    return f"solnp-simulator-{digest}-{owner}"
+
+
+def host_of(worker: Worker) -> Host:
+    host = worker.plugins[Host.name]
+    assert isinstance(host, Host)
+    return host
