@@ -57,10 +57,10 @@ def kill(tickets: list[str], dask_worker: Worker) -> None:
     host_of(dask_worker).ledger.kill(tickets)
 
 
-def evaluate(assignment: Assignment) -> Reply:
-    return host_of(get_worker()).evaluate(assignment)
+def evaluate(assignment: Assignment, worker: Worker | None = None) -> Reply:
+    return host_of(worker or get_worker()).evaluate(assignment)
 
 
-def finish(run: RunId) -> Reply:
+def finish(run: RunId, worker: Worker | None = None) -> Reply:
     """Wait for the slow run that `evaluate` left going."""
-    return Reply([host_of(get_worker()).ledger.hand_over(run)])
+    return Reply([host_of(worker or get_worker()).ledger.hand_over(run)])

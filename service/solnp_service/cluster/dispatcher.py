@@ -9,6 +9,7 @@ from uuid import uuid4
 from solnp_service.cluster.embedded import EmbeddedCluster
 from solnp_service.cluster.errors import LoadError, NoWorkersError
 from solnp_service.cluster.lane import Lane
+from solnp_service.cluster.link import connector
 from solnp_service.cluster.member import Member
 from solnp_service.cluster.settings import ClusterSettings
 from solnp_service.cluster.sharing import Sharing
@@ -27,17 +28,20 @@ _MOST_CHECKED = 32
 
 class Dispatcher:
     def __init__(self, settings: ClusterSettings) -> None:
-        """Raises ValueError for TLS settings that cannot work."""
+        """Raises ValueError for a scheduler address or TLS settings that cannot work."""
         self._settings = settings
         self._embedded = EmbeddedCluster(settings)
-        self._sharing = Sharing(settings)
+        scheduler = settings.scheduler
+        connect = connector(scheduler, settings) if scheduler else self._embedded.connect
+        self._sharing = Sharing(settings, connect)
         self._upkeep = Upkeep(self._sharing, settings.claim_seconds)
         self._watching: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
         """Returns with the present workers counted. A scheduler that is down is tried again."""
-        self._address = self._settings.scheduler or await self._embedded.start()
-        await self._sharing.roster.survey(self._address)
+        if not self._settings.scheduler:
+            await self._embedded.start()
+        await self._sharing.roster.survey()
         self._watching = asyncio.create_task(self._watch())
 
     async def close(self) -> None:
@@ -139,14 +143,14 @@ class Dispatcher:
     async def _look_for_first_workers(self) -> None:
         """A worker that has only just started may not have been seen yet."""
         if not self._sharing.members and self._sharing.roster.trouble is None:
-            await self._sharing.roster.survey(self._address)
+            await self._sharing.roster.survey()
 
     async def _watch(self) -> None:
         while True:
             # Listing workers costs in proportion to their number.
             await asyncio.sleep(_SURVEY_INTERVAL * max(1, len(self._sharing.members) / 100))
             try:
-                await self._sharing.roster.survey(self._address)
+                await self._sharing.roster.survey()
                 self._upkeep.run()
             except Exception:
                 logger.exception("The survey of the cluster failed")

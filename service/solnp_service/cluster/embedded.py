@@ -3,13 +3,17 @@
 Simulators run in child processes, so one worker with a thread for each slot is enough.
 """
 
+import asyncio
+import contextlib
 import logging
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import dask.config
 from distributed import Scheduler, Worker
 from distributed.comm import inproc
 
+from solnp_service.cluster.link import Link
 from solnp_service.cluster.settings import ClusterSettings
 
 _CONFIG = {
@@ -37,21 +41,40 @@ class _Worker(Worker):
         """As for the scheduler."""
 
 
+class _DirectLink(Link):
+    """Hands tasks straight to the worker's threads.
+
+    The dispatcher has already chosen the slot. Dask's scheduling would only add 3 ms a task to the
+    server's own event loop, which is a tenth of a half-second round on nine slots.
+    """
+
+    worker: Worker
+
+    async def submit(
+        self,
+        worker: str,
+        function: Callable[..., Any],
+        argument: object,
+        resources: Mapping[str, float],
+    ) -> Any:
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self.worker.executor, function, argument, self.worker)
+
+
 class EmbeddedCluster:
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings = settings
-        self._nodes: list[Scheduler | Worker] = []
+        self._nodes = contextlib.AsyncExitStack()
 
-    async def start(self) -> str:
-        """Returns the scheduler's address."""
+    async def start(self) -> None:
         logging.getLogger("distributed").setLevel(logging.ERROR)
         # Left alone, Dask looks for the route to the internet just to name its queues.
         manager: Any = inproc.global_manager
         manager._ip = manager._ip or "127.0.0.1"
         with dask.config.set(_CONFIG):
-            scheduler = await _Scheduler(protocol="inproc://", dashboard=False)
-            self._nodes.append(scheduler)
-            worker = await _Worker(
+            scheduler = _Scheduler(protocol="inproc://", dashboard=False)
+            self._scheduler = await self._nodes.enter_async_context(scheduler)
+            worker = _Worker(
                 scheduler.address,
                 name="local",
                 nthreads=self._settings.workers,
@@ -59,13 +82,12 @@ class EmbeddedCluster:
                 memory_limit=0,
                 heartbeat_interval="10s",
             )
-            self._nodes.append(worker)
-        # Dask gathers messages for some milliseconds, which saves nothing without a network.
-        worker.batched_stream.interval = 0
-        scheduler.stream_comms[worker.address].interval = 0
-        address: str = scheduler.address
-        return address
+            self._worker = await self._nodes.enter_async_context(worker)
+
+    async def connect(self) -> Link:
+        link = await _DirectLink.connect(self._scheduler.address, self._scheduler.security)
+        link.worker = self._worker
+        return link
 
     async def close(self) -> None:
-        while self._nodes:
-            await self._nodes.pop().close()
+        await self._nodes.aclose()

@@ -2,13 +2,15 @@
 
 import asyncio
 import contextlib
+import functools
 import pickle
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Self
 from uuid import uuid4
 
 from distributed import Client, Security
+from distributed.comm.addressing import get_address_host_port
 from distributed.versions import VersionMismatchWarning
 
 from solnp_service.cluster.settings import ClusterSettings
@@ -34,7 +36,7 @@ class _Call:
 class Link:
     def __init__(self, client: Client) -> None:
         self._client: Any = client  # typed for blocking use only
-        self._stream = self._client.scheduler_comm
+        self._stream: Any = self._client.scheduler_comm
         self._stream.interval = _SEND_INTERVAL
 
     @classmethod
@@ -96,24 +98,31 @@ class Link:
         await _close(self._client)
 
 
+Connector = Callable[[], Awaitable[Link]]
+
+
 async def _close(client: Client) -> None:
     with contextlib.suppress(Exception):
         await asyncio.wait_for(client.close(), _CONNECT_SECONDS)
 
 
-def security_of(settings: ClusterSettings) -> Security:
-    """Raises ValueError where the TLS settings cannot work."""
+def connector(address: str, settings: ClusterSettings) -> Connector:
+    """Raises ValueError where the address or the TLS settings cannot work."""
+    try:
+        get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        raise ValueError(f"Write the scheduler as tcp://host:8786, not {address!r}.") from None
+    return functools.partial(Link.connect, address, _security(address, settings))
+
+
+def _security(address: str, settings: ClusterSettings) -> Security:
     files = {"CA": settings.tls_ca, "certificate": settings.tls_cert, "key": settings.tls_key}
-    if settings.scheduler is None:
-        return Security(require_encryption=False)
     if not any(files.values()):
         return Security()  # Dask's own configuration may name the files
     if not (settings.tls_ca and settings.tls_cert):
         raise ValueError("TLS to the scheduler needs both a CA file and a certificate.")
-    if not settings.scheduler.startswith(("tls://", "wss://")):
-        raise ValueError(
-            f"With TLS files, write the scheduler as tls://, not {settings.scheduler}."
-        )
+    if not address.startswith(("tls://", "wss://")):
+        raise ValueError(f"With TLS files, write the scheduler as tls://, not {address}.")
     for role, path in files.items():
         if path is not None and not path.is_file():
             raise ValueError(f"The scheduler's {role} file {path} does not exist.")

@@ -5,7 +5,7 @@ import logging
 import time
 from typing import Any, Protocol
 
-from solnp_service.cluster.link import Link, security_of
+from solnp_service.cluster.link import Connector, Link
 from solnp_service.cluster.member import Member
 from solnp_service.cluster.settings import ClusterSettings
 from solnp_workers import remote
@@ -25,9 +25,9 @@ class Observer(Protocol):
 
 
 class Roster:
-    def __init__(self, settings: ClusterSettings, observer: Observer) -> None:
+    def __init__(self, settings: ClusterSettings, connect: Connector, observer: Observer) -> None:
         self._settings = settings
-        self._security = security_of(settings)
+        self._connect = connect
         self._observer = observer
         self._link: Link | None = None
         self._surveying = asyncio.Lock()
@@ -35,17 +35,17 @@ class Roster:
         self.trouble: str | None = "not connected yet"
         """Why the scheduler cannot be reached."""
 
-    async def survey(self, address: str) -> None:
+    async def survey(self) -> None:
         """Connect if need be, and bring the members up to date."""
         async with self._surveying:
-            await self._survey(address)
+            await self._survey()
 
-    async def _survey(self, address: str) -> None:
+    async def _survey(self) -> None:
         try:
-            self._link = self._link or await Link.connect(address, self._security)
+            self._link = self._link or await self._connect()
             found = await self._link.workers()
         except Exception as error:
-            await self._lose_scheduler(address, error)
+            await self._lose_scheduler(error)
             return
         for member in list(self.members.values()):
             if member.address not in found:
@@ -76,9 +76,10 @@ class Roster:
         for member in gone.values():
             self._observer.member_left(member, "The scheduler was lost", died=False)
 
-    async def _lose_scheduler(self, address: str, error: Exception) -> None:
+    async def _lose_scheduler(self, error: Exception) -> None:
         trouble = _describe(error.__cause__ or error)
         if self._link is not None or self.trouble == "not connected yet":
+            address = self._settings.scheduler
             logger.warning("Cannot reach the scheduler at %s (%s). Retrying.", address, trouble)
         self.trouble = trouble
         await self.close()
@@ -116,7 +117,7 @@ class Roster:
 
     def _host_options(self) -> HostOptions:
         settings = self._settings
-        if settings.scheduler is not None:
+        if settings.scheduler:
             return HostOptions()
         runs, working = (
             str(folder.absolute()) if folder else None

@@ -11,6 +11,7 @@ from typing import Any
 from solnp_service.cluster.batch import Point
 from solnp_service.cluster.flight import Flight
 from solnp_service.cluster.lane import Lane
+from solnp_service.cluster.link import Connector
 from solnp_service.cluster.member import Member
 from solnp_service.cluster.packing import pack
 from solnp_service.cluster.roster import Roster
@@ -27,9 +28,9 @@ _MOST_COLLECTING = 256  # each holds a connection, of which Dask's client has 51
 
 
 class Sharing:
-    def __init__(self, settings: ClusterSettings) -> None:
+    def __init__(self, settings: ClusterSettings, connect: Connector) -> None:
         self.owner = settings.identity
-        self.roster = Roster(settings, self)
+        self.roster = Roster(settings, connect, self)
         self.lanes: set[Lane] = set()
         self.simulators: dict[str, Simulator] = {}
         self.collecting = asyncio.Semaphore(_MOST_COLLECTING)

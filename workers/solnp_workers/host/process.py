@@ -154,7 +154,7 @@ class Child:
     def _drain(self) -> None:
         for descriptor, tail in self._pipes.items():
             with contextlib.suppress(BlockingIOError, KeyError):
-                if data := os.read(descriptor, 1 << 20):
+                if data := os.read(descriptor, 1 << 17):
                     tail.add(data)
                 else:
                     self._poll.unregister(descriptor)
