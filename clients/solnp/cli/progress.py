@@ -15,6 +15,7 @@ from rich.text import Text
 from solnp.cli.exits import outcome_of
 from solnp.cli.summary import duration, print_job, title
 from solnp.cli.terminal import answer, cell, console, one_line, say
+from solnp.client.events import ENDED
 from solnp.client.job import Job
 from solnp.client.records import Record
 from solnp.errors import SolnpError
@@ -25,7 +26,7 @@ _POLL_SECONDS = 2.0
 def follow(job: Job, as_json: bool) -> Record:
     """Show progress until the job ends. With `as_json`, standard output is left to the answer."""
     progress = _Progress(job.info(brief=True), stderr=as_json)
-    with progress.displayed(), _polling(job, progress):
+    with progress.displayed(job):
         for event in job.events(progress.job.last_event, brief=True):
             if event.kind == "iteration":
                 progress.advance(event.data)
@@ -52,12 +53,13 @@ class _Progress:
         self._state = ""
 
     @contextlib.contextmanager
-    def displayed(self) -> Iterator[None]:
+    def displayed(self, job: Job) -> Iterator[None]:
         self.note_state(self.job)
         if not self._live:
             yield
             return
-        with Live(get_renderable=self._render, console=self._console, transient=True):
+        live = Live(get_renderable=self._render, console=self._console, transient=True)
+        with live, _polling(job, self):
             yield
 
     def advance(self, iteration: Record) -> None:
@@ -68,16 +70,14 @@ class _Progress:
 
     def note_state(self, change: Record) -> None:
         state = change.state + (f": {one_line(change.reason)}" if change.reason else "")
-        if state != self._state and not self._live:
+        if state != self._state and change.state not in ENDED and not self._live:
             say(f"{title(self.job)} is {state}", stderr=self._stderr)
         self._state = state
 
     def note_poll(self, job: Record) -> None:
-        """Take in what no event tells: runs that end within a round, and waits for workers."""
-        waited, self.job = self.job.reason, job
+        """Take in what no event tells: the runs that end within a round."""
+        self.job = job
         self._evaluations = max(self._evaluations, job.evaluations)
-        if job.reason != waited:
-            self.note_state(job)
 
     def _figures(self) -> str:
         text = f"round {self._round}  evaluations {self._evaluations}"
@@ -107,9 +107,7 @@ def _polling(job: Job, progress: _Progress) -> Iterator[None]:
         while not over.wait(_POLL_SECONDS):
             # The event stream reports an outage; RuntimeError means a client closed meanwhile.
             with contextlib.suppress(SolnpError, RuntimeError):
-                info = job.info(brief=True)
-                if not over.is_set():
-                    progress.note_poll(info)
+                progress.note_poll(job.info(brief=True))
 
     threading.Thread(target=poll, daemon=True).start()
     try:

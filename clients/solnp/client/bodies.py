@@ -1,6 +1,7 @@
 """The bodies of requests, from the functions, files and mappings that people pass."""
 
 import contextlib
+import logging
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -44,6 +45,8 @@ def submission_of(problem: FilePath | Mapping[str, Any]) -> Submission:
 
         with reading():
             file = load_problem(Path(problem))
+        for warning in file.warnings:
+            logging.getLogger("solnp").warning(warning)
         definition = file.definition.model_dump(mode="json", exclude_defaults=True)
         return Submission(definition, file.registration)
     if not isinstance(problem, Mapping):

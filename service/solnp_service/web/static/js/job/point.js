@@ -1,0 +1,64 @@
+// The best point: variables between their bounds, constraints, and outputs.
+
+import { get } from "../api.js";
+import { html, svg } from "../dom.js";
+import { entries, number } from "../format.js";
+import { badge, muted, tableCard } from "../parts.js";
+
+const CONSTRAINTS = { Constraint: "", Value: "number", Slack: "number", Multiplier: "number" };
+const VARIABLES = { Variable: "", Value: "number" };
+const BOUNDS = { Lower: "number muted", Position: "range-cell", Upper: "muted" };
+
+const at = (values, index) => (Array.isArray(values) ? values[index] : values);
+
+export function pointPanel(path) {
+  const variables = tableCard("Best variables", "No point has been evaluated yet.");
+  const constraints = tableCard("Constraints", "None so far.");
+  const outputs = tableCard("Simulator outputs", "None so far.");
+  let bounds = null;
+
+  async function show(job) {
+    bounds ??= await get(`${path}/variables`);
+    const point = job.result ?? job.best ?? { variables: {}, constraints: [], outputs: {} };
+    const errors = point.standard_errors;
+    const columns = { ...VARIABLES, ...(errors && { "Standard error": "number" }), ...BOUNDS };
+    variables.show(columns, entries(point.variables), ({ label, name, index, value }) => {
+      const [lower, upper] = [at(bounds[name].lower, index), at(bounds[name].upper, index)];
+      const error = errors ? [standardError(at(errors[name], index))] : [];
+      return [label, number(value), ...error, number(lower), range(value, lower, upper), number(upper)];
+    });
+    constraints.show(CONSTRAINTS, point.constraints, (row) => constraintCells(row, point.feasible));
+    outputs.show({ Output: "", Value: "number" }, entries(point.outputs), (output) => [
+      output.label,
+      number(output.value),
+    ]);
+    constraints.element.hidden = Boolean(job.best) && point.constraints.length === 0;
+    outputs.element.hidden = !job.simulator;
+    side.hidden = constraints.element.hidden && outputs.element.hidden;
+  }
+
+  const side = html("div", { class: "stack" }, constraints.element, outputs.element);
+  return { element: html("div", { class: "pair" }, variables.element, side), show };
+}
+
+const standardError = (error) => (error === null ? badge("warn", "undetermined") : number(error, 3));
+
+function range(value, lower, upper) {
+  const bound = { [lower]: "lower", [upper]: "upper" }[value];
+  if (lower === upper) return muted(lower === null ? "free" : "fixed");
+  if (lower === null || upper === null) return bound ? badge("warn", `at its ${bound} bound`) : "";
+  const percent = (100 * (value - lower)) / (upper - lower);
+  const place = bound ? `at its ${bound} bound` : `at ${percent.toFixed(0)}% of its range`;
+  return svg(
+    "svg",
+    { class: "range", role: "img" },
+    svg("title", {}, place),
+    svg("line", { x1: 0, x2: "100%", y1: 7, y2: 7 }),
+    svg("circle", { class: bound ? "dot at-bound" : "dot", cx: `${percent}%`, cy: 7, r: 6 }),
+  );
+}
+
+function constraintCells({ name, value, slack, active, multiplier }, feasible) {
+  const mark = slack < 0 && !feasible ? badge("bad", "violated") : active && badge("warn", "active");
+  return [[name, " ", mark], number(value), number(slack, 3), number(multiplier, 4)];
+}
