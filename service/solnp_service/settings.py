@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import BaseModel, Field, PositiveInt, SecretStr
+from pydantic import BaseModel, Field, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from solnp_core.data_folder import default_data_folder
@@ -12,8 +12,6 @@ class Limits(BaseModel):
     """What one request may ask of the server. Set as ``SOLNP_LIMITS__<NAME>``."""
 
     body_bytes: PositiveInt = 16 * 2**20
-    variables: PositiveInt = 100_000
-    constraints: PositiveInt = 10_000
     queued_jobs: PositiveInt = 1_000
     running_jobs: PositiveInt = 256
 
@@ -30,6 +28,7 @@ class Settings(BaseSettings):
     token: SecretStr | None = Field(None, description="Default: made at the first start.")
 
     workers: int | None = Field(None, ge=0, description="Slots of the embedded cluster.")
+    resources: dict[str, float] = Field({}, description="What the embedded cluster offers.")
     scheduler: str | None = Field(None, description="Address of an existing Dask scheduler.")
     scheduler_ca: Path | None = None
     scheduler_cert: Path | None = None
@@ -39,3 +38,8 @@ class Settings(BaseSettings):
     tls_key: Path | None = None
 
     limits: Limits = Limits()
+
+    @field_validator("data")
+    @classmethod
+    def _absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().absolute()

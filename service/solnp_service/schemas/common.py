@@ -24,7 +24,7 @@ class Answer(BaseModel):
 
 class Page(Answer, Generic[Item]):
     items: list[Item]
-    next: int | None = Field(None, description="Pass it as `after`; null on the last page.")
+    next: int | None = Field(default=None, description="Pass it as `after`; null on the last page.")
 
 
 class FieldError(Answer):

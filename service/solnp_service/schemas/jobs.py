@@ -1,24 +1,32 @@
 """A job, its best point and its result."""
 
+import math
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, computed_field
 
+from solnp_core.definition.report import ConstraintValue, Report, finite
 from solnp_service.schemas.common import Answer, Number, Values
 
 State = Literal["queued", "running", "paused", "finished", "failed", "cancelled"]
+ACTIVE: tuple[State, ...] = ("queued", "running")
 ENDED: tuple[State, ...] = ("finished", "failed", "cancelled")
 
 
-class Constraint(Answer):
-    name: str
-    value: Number
-    lower: Number
-    upper: Number
-    slack: Number = Field(description="Distance to the nearer bound; negative where violated.")
-    active: bool | None = Field(None, description="Known once the job has a result.")
+class Constraint(ConstraintValue, Answer):
+    active: bool | None = Field(default=None, description="Known once the solver has finished.")
     multiplier: Number = None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def slack(self) -> Number:
+        """Distance to the nearer bound; negative where violated."""
+        if self.value is None:
+            return None
+        above = math.inf if self.lower is None else self.value - self.lower
+        below = math.inf if self.upper is None else self.upper - self.value
+        return finite(min(above, below))
 
 
 class Point(Answer):
@@ -28,26 +36,11 @@ class Point(Answer):
     feasible: bool
     outputs: Values
     constraints: list[Constraint]
-    evaluation: int | None = Field(None, description="The index of this point's evaluation.")
+    evaluation: int | None = Field(description="The index of this point's evaluation.")
 
 
-class Noise(Answer):
-    """Standard deviations, as measured or given."""
-
-    objective: Number
-    residuals: list[Number] | None
-    constraints: dict[str, Number]
-
-
-class Result(Point):
-    status: str
-    success: bool
-    message: str
-    noise: Noise | None = None
-    residuals: list[Number] | None = None
-    standard_errors: Values | None = Field(None, description="Null where undetermined.")
-    undetermined: list[str] = Field([], description="Variables that the data do not determine.")
-    minima: list[Point] = Field([], description="Distinct local minima, best first.")
+class Result(Point, Report):
+    """Why the job ended, and its best point."""
 
 
 class Job(Answer):
@@ -88,7 +81,7 @@ class StateChange(Answer):
     reason: str | None
 
 
-class Variable(Answer):
+class VariableRange(Answer):
     start: Number | list[Number]
     lower: Number | list[Number]
     upper: Number | list[Number]

@@ -1,12 +1,16 @@
 """Registered simulators and trial runs."""
 
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from solnp_core.definition.job import Parameter
+from solnp_core.definition.job import _as_parameter as as_parameter
 from solnp_service.schemas.common import Answer
 from solnp_service.schemas.history import Run
+
+NAME_PATTERN = r"^[^/\x00-\x1f\x7f]{1,200}$"
 
 
 class Simulator(Answer):
@@ -24,7 +28,7 @@ class Simulator(Answer):
 class TrialRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    inputs: dict[str, Any] = {}
+    inputs: dict[str, Annotated[Parameter, BeforeValidator(as_parameter)]] = Field({})
 
 
 class Trial(Run):

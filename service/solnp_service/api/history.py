@@ -1,0 +1,126 @@
+"""Routes that show what a job has done."""
+
+from collections.abc import AsyncIterator, Callable
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import sqlalchemy as sa
+from fastapi import APIRouter, Header, Path, Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel
+
+from solnp_service.api.bodies import answer
+from solnp_service.api.dependencies import LARGEST_INDEX, AnyJob, Brief, Reader, TheService
+from solnp_service.errors import NotFound
+from solnp_service.jobs.events import event_stream
+from solnp_service.jobs.export import evaluations_csv, iterations_csv
+from solnp_service.jobs.history import History
+from solnp_service.jobs.tracking import TrackedJob
+from solnp_service.schemas.common import Page
+from solnp_service.schemas.history import Evaluation, EvaluationStatus, Iteration, Timeline
+from solnp_service.service import Service
+from solnp_service.store.evaluations import load_evaluation
+
+router = APIRouter(prefix="/v1/jobs/{id}", tags=["history"])
+
+After = Annotated[int, Query(ge=-1, le=LARGEST_INDEX, description="The last index already seen.")]
+Limit = Annotated[int, Query(ge=1, description="A page may be shorter; follow `next`.")]
+Format = Annotated[Literal["json", "csv"], Query(description="`csv` streams every row.")]
+
+_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+
+
+class _EventResponse(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+@router.get("/iterations", response_model=Page[Iteration], responses=_OR_CSV)
+async def list_iterations(
+    service: TheService,
+    job: AnyJob,
+    after: After = -1,
+    limit: Limit = 1000,
+    thin: Annotated[int | None, Query(ge=1, description="About so many, evenly spaced.")] = None,
+    brief: Brief = False,
+    format: Format = "json",
+) -> Response:
+    """The best point after each batch."""
+    if format == "csv":
+        formulation = (await job.plan()).formulation
+        rows = iterations_csv(service.store, job.record.index, formulation, after)
+        return _download(rows, f"{job.id}-iterations.csv")
+    history = await _history(job, brief=brief)
+    if thin:
+        return await _read(service, partial(history.thinned_iterations, after=after, about=thin))
+    return await _read(service, partial(history.iterations, after=after, limit=limit))
+
+
+@router.get("/evaluations", response_model=Page[Evaluation], responses=_OR_CSV)
+async def list_evaluations(
+    service: TheService,
+    job: AnyJob,
+    after: After = -1,
+    limit: Limit = 1000,
+    status: Annotated[list[EvaluationStatus] | None, Query()] = None,
+    brief: Brief = False,
+    format: Format = "json",
+) -> Response:
+    """In the order stored."""
+    statuses = status or []
+    if format == "csv":
+        formulation = (await job.plan()).formulation
+        rows = await evaluations_csv(service.store, job.record.index, formulation, after, statuses)
+        return _download(rows, f"{job.id}-evaluations.csv")
+    history = await _history(job, brief=brief)
+    return await _read(
+        service, partial(history.evaluations, after=after, limit=limit, statuses=statuses)
+    )
+
+
+@router.get("/evaluations/{index}", response_model=Evaluation)
+async def get_evaluation(
+    service: TheService, job: AnyJob, index: Annotated[int, Path(ge=0, le=LARGEST_INDEX)]
+) -> Response:
+    row = await service.store.read(partial(load_evaluation, job=job.record.index, index=index))
+    if row is None:
+        count = job.record.evaluations
+        raise NotFound(f"Job {job.id} has no evaluation {index}: it has {count}, counted from 0.")
+    return answer((await _history(job, brief=False)).evaluation(row))
+
+
+@router.get("/timeline", response_model=Timeline)
+async def get_timeline(
+    service: TheService, job: AnyJob, bins: Annotated[int, Query(ge=1, le=10_000)] = 400
+) -> Response:
+    """Each worker's evaluations over time, merged into at most `bins` spans."""
+    return await _read(service, partial(History(job.record, None).timeline, bins=bins))
+
+
+@router.get("/events", response_class=_EventResponse)
+async def follow_events(
+    service: TheService,
+    caller: Reader,
+    job: AnyJob,
+    last_event_id: Annotated[int | None, Header(alias="Last-Event-ID", ge=0)] = None,
+    after: Annotated[int, Query(ge=0, description="For clients that cannot set the header.")] = 0,
+    brief: Brief = False,
+) -> Response:
+    """Server-sent `iteration` and `state` events. The stream ends with the job."""
+    history = await _history(job, brief=brief)
+    allowed = partial(service.tokens.is_valid, caller)
+    events = event_stream(service.jobs, job, history, last_event_id or after, allowed)
+    return _EventResponse(events, headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
+
+
+async def _history(job: TrackedJob, *, brief: bool) -> History:
+    return History(job.record, None if brief else (await job.plan()).formulation)
+
+
+async def _read(service: Service, page: Callable[[sa.Connection], BaseModel]) -> Response:
+    """A page can be large, so it is also serialized off the event loop."""
+    return await service.store.read(lambda connection: answer(page(connection)))
+
+
+def _download(rows: AsyncIterator[str], name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(rows, media_type="text/csv", headers=headers)

@@ -1,0 +1,1 @@
+"""Running jobs. `manager` decides which ones run; a `runner` takes one from batch to batch."""

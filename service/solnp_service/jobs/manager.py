@@ -1,0 +1,156 @@
+"""Which jobs are in memory and which of them run."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from itertools import islice
+from weakref import WeakValueDictionary
+
+from solnp_core.formulas import quote
+from solnp_service.errors import NotFound
+from solnp_service.jobs.runner import Resources, Runner
+from solnp_service.jobs.tracking import TrackedJob
+from solnp_service.schemas.common import moment
+from solnp_service.schemas.jobs import ACTIVE, Job, StateChange
+from solnp_service.settings import Limits
+from solnp_service.simulators import Simulators
+from solnp_service.store.jobs import JobRecord, unfinished_jobs
+
+_ID = re.compile("[0-9a-f]{12}")
+_SHUTDOWN_GRACE = 2.0
+_BULKY_IN_A_POINT: dict[str, object] = {"variables": {}, "outputs": {}, "constraints": []}
+_BULKY_IN_A_RESULT = dict.fromkeys(["residuals", "standard_errors", "noise"], None)
+
+
+class Jobs:
+    def __init__(self, resources: Resources, simulators: Simulators, limits: Limits) -> None:
+        self.store, self.simulators, self.limits = resources.store, simulators, limits
+        self.closing = False
+        self._resources = resources
+        self._tracked: WeakValueDictionary[str, TrackedJob] = WeakValueDictionary()
+        self._waiting: dict[str, TrackedJob] = {}  # for their turn to run, oldest first
+        self._runners: dict[str, Runner] = {}
+        self.store.on_outage_change = self._follow_outage
+
+    @property
+    def queued(self) -> int:
+        return len(self._waiting)
+
+    async def take_over(self, *, resume: bool) -> None:
+        """Go on with the jobs that the last server left unfinished, or else pause them."""
+        for job_id in await self.store.read(unfinished_jobs):
+            job = await self.find(job_id)
+            if resume:
+                self.enqueue(job)
+            else:
+                await job.move("paused", reason="The run was interrupted.")
+
+    async def find(self, job_id: str, *, patient: bool = False) -> TrackedJob:
+        job = self._tracked.get(job_id)
+        if job is None and _ID.fullmatch(job_id):
+            job = self._tracked[job_id] = TrackedJob(job_id, self.store, self.simulators)
+        if job and not job.exists:
+            await job.load(patient=patient)
+        if not (job and job.exists):
+            raise NotFound(f"There is no job {quote(job_id)}. GET /v1/jobs lists them.")
+        return job
+
+    def runner(self, job: TrackedJob) -> Runner | None:
+        return self._runners.get(job.id)
+
+    def enqueue(self, job: TrackedJob) -> None:
+        """Give a job its turn if its state calls for one, and otherwise take it away."""
+        if not (job.exists and job.record.state in ACTIVE) or job.control.locked():
+            self._waiting.pop(job.id, None)
+        elif job.id not in self._runners:
+            self._waiting.setdefault(job.id, job)
+        self._start_runners()
+
+    @asynccontextmanager
+    async def controlling(self, job: TrackedJob) -> AsyncIterator[None]:
+        """Meanwhile no runner starts on the job."""
+        self.store.require_writable()
+        try:
+            async with job.control:
+                self.enqueue(job)
+                await self.find(job.id)  # it may have been deleted meanwhile
+                yield
+        finally:
+            self.enqueue(job)
+
+    async def wait_for_end(self, job: TrackedJob, seconds: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while job.exists and not job.ended and not self.closing:
+                    await job.state_changed.wait()
+
+    def standing(self, record: JobRecord) -> StateChange:
+        """The stored state, with what holds for the moment only."""
+        if record.state not in ACTIVE:
+            return StateChange(state=record.state, reason=record.reason)
+        if self.store.outage:
+            return StateChange(state="paused", reason=self.store.outage)
+        runner = self._runners.get(record.id)
+        return StateChange(state=record.state, reason=runner.waiting if runner else None)
+
+    def describe(self, record: JobRecord, *, brief: bool = False) -> Job:
+        tracked = self._tracked.get(record.id)
+        if tracked and tracked.exists:
+            record = tracked.record
+        state, reason = dict(self.standing(record)).values()
+        fields = vars(record) | {"state": state, "reason": reason}
+        fields["warnings"] = [*record.warnings, reason] if reason else record.warnings
+        for name in ("created", "started", "ended"):
+            fields[name] = fields[name] and moment(fields[name])
+        if brief:
+            best, result = record.best, record.result
+            fields["definition"] = {}
+            fields["best"] = best and best.model_copy(update=_BULKY_IN_A_POINT)
+            fields["result"] = result and result.model_copy(
+                update=_BULKY_IN_A_POINT | _BULKY_IN_A_RESULT | {"minima": []}
+            )
+        return Job(**fields)
+
+    def release_watchers(self) -> None:
+        """The first step of a shutdown: answer the requests that wait on jobs."""
+        self.closing = True
+        self._wake_watchers()
+        for runner in self._runners.values():
+            runner.drain()
+
+    async def close(self) -> None:
+        """Store what finishes within a moment. The jobs stay unfinished, for the next server."""
+        self.release_watchers()
+        tasks = [runner.task for runner in self._runners.values()]
+        if not tasks:
+            return
+        await asyncio.wait(tasks, timeout=_SHUTDOWN_GRACE)
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+    def _start_runners(self) -> None:
+        if self.closing or self.store.outage:
+            return
+        room = max(self.limits.running_jobs - len(self._runners), 0)
+        for job in list(islice(self._waiting.values(), room)):
+            self._start(job)
+
+    def _start(self, job: TrackedJob) -> None:
+        def retire(_: object) -> None:
+            del self._runners[job.id]
+            self.enqueue(job)
+
+        del self._waiting[job.id]
+        runner = self._runners[job.id] = Runner(job, self._resources)
+        runner.task.add_done_callback(retire)
+
+    def _follow_outage(self) -> None:
+        """Runners need no word: no run starts while the last ones wait to be stored."""
+        self._start_runners()
+        self._wake_watchers()
+
+    def _wake_watchers(self) -> None:
+        for job in list(self._tracked.values()):
+            job.wake()

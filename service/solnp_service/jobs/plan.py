@@ -1,0 +1,58 @@
+"""A job's definition, checked against its simulator and translated for the solver."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from solnp_core.definition import Formulation, JobDefinition, OutputError
+from solnp_core.options import EVALUATIONS_PER_VARIABLE
+from solnp_service.errors import Invalid
+from solnp_service.simulators import Version
+from solnp_workers.inputs import InputError, Precision, check_inputs, precision
+from solnp_workers.registration import CommandSimulator
+
+_LARGEST_BUDGET = 2**53
+# One round's points are in memory together, several times over.
+_MOST_PARALLEL = 10_000
+_ENTRIES_A_ROUND = 5_000_000
+_ENTRIES_A_FORMULA_ROUND = 1_000_000
+
+
+class Plan:
+    def __init__(self, definition: JobDefinition, simulator: Version | None) -> None:
+        self.definition = definition
+        self.simulator = simulator
+        limits: Precision | tuple[()] = ()
+        if simulator:
+            limits = precision(simulator.registration, definition.start())
+        self.formulation = Formulation(definition, *limits)
+
+    def check_simulator(self) -> None:
+        """Refuse, at submission, what would fail every run."""
+        if self.simulator is None:
+            return
+        registration, formulation = self.simulator.registration, self.formulation
+        try:
+            check_inputs(registration, formulation.inputs(formulation.start))
+            if isinstance(registration, CommandSimulator) and registration.outputs:
+                formulation.check_output_names(registration.outputs)
+        except InputError as error:
+            if error.name in self.definition.parameters:
+                raise Invalid.at(f"parameters.{error.name}", str(error)) from None
+            raise Invalid.at(f"variables.{error.name}", str(error)) from None
+        except OutputError as error:
+            raise Invalid.at("simulator", str(error)) from None
+
+    def budget(self, options: Mapping[str, Any]) -> int:
+        default = EVALUATIONS_PER_VARIABLE * self.formulation.size
+        return min(int(options.get("max_evaluations") or default), _LARGEST_BUDGET)
+
+    def parallelism(self, options: Mapping[str, Any], slots: int) -> int:
+        """The user's, or else the slots that the job can have, so far as memory allows."""
+        wanted = int(options.get("parallelism") or slots)
+        return min(wanted, _MOST_PARALLEL, _ENTRIES_A_ROUND // self.formulation.size)
+
+    @property
+    def formula_slots(self) -> int:
+        """Formulas need no workers, so a round holds a whole gradient where that is small."""
+        size = self.formulation.size
+        return min(size + 1, _ENTRIES_A_FORMULA_ROUND // size)

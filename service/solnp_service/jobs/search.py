@@ -1,0 +1,188 @@
+"""One solver's way through a job: pure computation, which the runner keeps off the event loop."""
+
+import copy
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solnp_core.definition import Layout, OutputError
+from solnp_core.problem import Problem
+from solnp_core.result import EvaluatedPoint
+from solnp_core.solver import Solver
+from solnp_service.jobs.evaluators import Finished
+from solnp_service.jobs.plan import Plan
+from solnp_service.runs import run_fields
+from solnp_service.store.evaluations import Restart, Row, StoredValue
+from solnp_service.store.points import PointEncoder, Vector
+
+
+class Departure(Exception):
+    """The solver does not ask for what it asked for before."""
+
+
+def digest(points: Vector) -> str:
+    return hashlib.blake2b(points.astype("<f8").tobytes(), digest_size=16).hexdigest()
+
+
+class _Value(NamedTuple):
+    evaluation: int
+    row: Vector | None
+
+
+@dataclass
+class Batch:
+    index: int
+    rounds_before: int
+    options: dict[str, Any]
+    points: Vector
+    digest: str
+    values: dict[int, _Value] = field(default_factory=dict)
+
+    def round_of(self, position: int) -> int:
+        return self.rounds_before + 1 + position // int(self.options["parallelism"])
+
+    @property
+    def last_round(self) -> int:
+        return self.round_of(len(self.points) - 1)
+
+    @property
+    def missing(self) -> list[int]:
+        return [position for position in range(len(self.points)) if position not in self.values]
+
+
+class Search:
+    """`start` is the stored evaluation from which a restart goes on."""
+
+    def __init__(self, plan: Plan, restart: Restart, start: Row | None) -> None:
+        self._formulation = formulation = plan.formulation
+        self._restart = restart
+        self._start: Vector | None = start["x"] if start else None
+        self._layout: Layout | None = None
+        if start or plan.simulator is None:
+            self._layout = formulation.layout(start["outputs"] if start else {})
+        self._provisional = self._layout is None
+        self._solver: Solver | None = None
+        self._encoder = PointEncoder()
+        self._told: list[int] = []  # the evaluation behind each row that the solver was told
+        self._reused = 0
+        self.next_batch = restart.batch
+        self.rounds = restart.rounds
+        self.misfit: str | None = None
+        self.failed_in_a_row = self.failed_rounds_in_a_row = 0
+
+    @property
+    def solver(self) -> Solver:
+        assert self._solver is not None
+        return self._solver
+
+    @property
+    def layout(self) -> Layout:
+        assert self._layout is not None
+        return self._layout
+
+    def evaluation_of(self, row: int) -> int:
+        return self._told[row]
+
+    def ask(self, options: dict[str, Any]) -> Batch | None:
+        """The next batch under these options, or None once the solver is done."""
+        if self._solver is None:
+            self._solver = self._new_solver(options)
+        self._solver.parallelism = options["parallelism"]
+        self._solver.max_evaluations = self._budget(options)
+        if self._solver.done:
+            return None
+        points = self._solver.ask()
+        return Batch(self.next_batch, self.rounds, options, points, digest(points))
+
+    def restore(self, batch: Batch, values: Iterable[StoredValue]) -> None:
+        """Fill in evaluations that are in the store."""
+        for position, evaluation, status, outputs in values:
+            row = self._row(batch.points[position], outputs) if status == "ok" else None
+            batch.values[position] = _Value(evaluation, row)
+
+    def absorb(self, batch: Batch, finished: Sequence[Finished], first_index: int) -> list[Row]:
+        """Fill in new evaluations, and return them as they are to be stored."""
+        stored: list[Row] = []
+        for index, (position, outcome, cached) in enumerate(finished, first_index):
+            point, run = batch.points[position], run_fields(outcome)
+            batch.values[position] = _Value(index, self._judge(point, run))
+            base, data = self._encoder.encode(index, point)
+            place = {"batch": batch.index, "position": position, "round": batch.round_of(position)}
+            stored.append(
+                run | place | {"index": index, "cached": cached, "base": base, "point": data}
+            )
+        return stored
+
+    def tell(self, batch: Batch) -> EvaluatedPoint | None:
+        """Give the solver a complete batch. Returns its best point."""
+        values = [batch.values[position] for position in range(len(batch.points))]
+        rounds = math.ceil(len(values) / batch.options["parallelism"])
+        self.next_batch, self.rounds = batch.index + 1, batch.last_round
+        if all(value.row is None for value in values):
+            self.failed_in_a_row += len(values)
+            self.failed_rounds_in_a_row += rounds
+            if not self._told:
+                return None
+        else:
+            self.failed_in_a_row = self.failed_rounds_in_a_row = 0
+        if self._provisional:
+            self._replace_provisional_solver(batch)
+        failed = self.layout.failed_row()
+        self.solver.tell(np.array([failed if row is None else row for _, row in values]))
+        self._told += [value.evaluation for value in values]
+        self._reused += sum(value.evaluation < self._restart.evaluations for value in values)
+        return self.solver.best
+
+    def _budget(self, options: dict[str, Any]) -> int:
+        spent = self._restart.evaluations - self._reused
+        return max(int(options["max_evaluations"]) - spent, 1)
+
+    def _new_solver(self, options: dict[str, Any]) -> Solver:
+        definition = self._formulation.definition
+        keywords = self._formulation.solver_options() | {
+            "parallelism": options["parallelism"],
+            "max_evaluations": self._budget(options),
+        }
+        return Solver(self._problem(), definition.method, **keywords)
+
+    def _problem(self) -> Problem:
+        if self._layout is None:
+            return self._formulation.provisional_problem()
+        problem = copy.copy(self._layout.problem)
+        if self._start is not None:
+            problem.x0 = self._start
+        return problem
+
+    def _replace_provisional_solver(self, batch: Batch) -> None:
+        """The first batch has shown the outputs' lengths, and so the real problem."""
+        self._solver, self._provisional = self._new_solver(batch.options), False
+        if digest(self._solver.ask()) != batch.digest:
+            raise Departure
+
+    def _row(self, point: Vector, outputs: dict[str, Any]) -> Vector:
+        self._layout = self._layout or self._formulation.layout(outputs)
+        return self._layout.row(point, outputs)
+
+    def _judge(self, point: Vector, run: dict[str, Any]) -> Vector | None:
+        """A run's row, or None where it failed. Notes the verdict in `run`."""
+        run.update(objective=None, violation=None)
+        if run["status"] != "ok":
+            return None
+        try:
+            row = self._row(point, run["outputs"])
+        except OutputError as error:
+            if self._layout is None:
+                self.misfit = str(error)
+            run.update(status="failed", error=str(error))
+            return None
+        objective = self.layout.objective(row)
+        if objective is None:
+            error_text = self.layout.explain_failure(row) or "The sum of squares overflows."
+            run.update(status="failed", error=error_text)
+            return None
+        run.update(objective=objective, violation=self.layout.violation(row))
+        return row

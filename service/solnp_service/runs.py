@@ -1,0 +1,24 @@
+"""A simulator's outcome, made fit to store and to show."""
+
+from typing import Any
+
+from solnp_workers.outcome import Outcome
+
+
+def printable(text: str) -> str:
+    """Lone surrogates, which no answer can carry, become escapes."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def run_fields(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "status": outcome.status,
+        "outputs": {printable(name): value for name, value in outcome.outputs.items()},
+        "error": outcome.error and printable(outcome.error),
+        "stdout": printable(outcome.stdout),
+        "stderr": printable(outcome.stderr),
+        "folder": outcome.folder and printable(outcome.folder),
+        "worker": printable(outcome.worker) or None,
+        "started": outcome.started,
+        "seconds": outcome.seconds,
+    }

@@ -1,0 +1,108 @@
+"""Registering simulators, and trying them outside a job."""
+
+import asyncio
+import re
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from solnp_core.formulas import did_you_mean, quote
+from solnp_service.cluster import Dispatcher, LoadError, NoWorkersError
+from solnp_service.errors import Invalid, NotFound, Unavailable
+from solnp_service.runs import run_fields
+from solnp_service.schemas.simulators import NAME_PATTERN, Simulator, Trial
+from solnp_service.store import Store
+from solnp_service.store import simulators as stored
+from solnp_service.store.simulators import SimulatorRecord
+from solnp_service.validation import naming_fields
+from solnp_workers.inputs import InputError, check_inputs
+from solnp_workers.registration import Registration, parse_registration
+
+
+@dataclass(frozen=True)
+class Version:
+    """One version of a simulator, ready to run."""
+
+    record: SimulatorRecord
+    registration: Registration
+
+    def describe(self, *, whole: bool) -> Simulator:
+        registration = self.record.registration if whole else None
+        return Simulator.model_validate(vars(self.record) | {"registration": registration})
+
+
+class Simulators:
+    def __init__(self, store: Store, dispatcher: Dispatcher) -> None:
+        self._store = store
+        self._dispatcher = dispatcher
+
+    async def register(
+        self, name: str, data: Any, owner: str, *, reuse: bool
+    ) -> tuple[Simulator, bool]:
+        """Returns the simulator, and whether its name is new."""
+        with naming_fields(skip=1):  # the kind comes first in each location
+            registration = await asyncio.to_thread(parse_registration, data)
+        try:
+            warnings = await self._dispatcher.check(registration)
+        except LoadError as error:
+            raise Invalid.at(_origin(registration), str(error), error.traceback) from None
+        version = current = await self._load(name)
+        if not (reuse and version and version.registration.digest() == registration.digest()):
+            record = SimulatorRecord(
+                name=name,
+                kind=registration.kind,
+                owner=owner,
+                created=time.time(),
+                registration=registration.model_dump(mode="json", exclude_none=True),
+            )
+            record = await self._store.write(partial(stored.insert_version, record=record))
+            version = Version(record, registration)
+        simulator = version.describe(whole=True).model_copy(update={"warnings": warnings})
+        return simulator, current is None
+
+    async def find(self, name: str, version: int | None = None) -> Version:
+        found = await self._load(name, version)
+        if found is None:
+            names = [simulator.name for simulator in await self.current()]
+            raise NotFound(
+                f"There is no simulator {quote(name)}.{did_you_mean(name, names)} "
+                "Register it first, with `solnp register` or PUT /v1/simulators/NAME."
+            )
+        return found
+
+    async def current(self) -> list[Simulator]:
+        rows = await self._store.read(stored.list_simulators)
+        return [Simulator(**row, registration=None) for row in rows]
+
+    async def delete(self, name: str) -> None:
+        await self.find(name)
+        await self._store.write(partial(stored.delete_simulator, name=name))
+
+    async def try_out(self, name: str, inputs: dict[str, Any]) -> Trial:
+        registration = (await self.find(name)).registration
+        try:
+            await asyncio.to_thread(check_inputs, registration, inputs)
+            outcome = await self._dispatcher.trial(registration, inputs)
+        except InputError as error:
+            raise Invalid.at(f"inputs.{error.name}", str(error)) from None
+        except LoadError as error:
+            raise Invalid.at("", str(error), error.traceback) from None
+        except NoWorkersError as error:
+            raise Unavailable(str(error)) from None
+        run = run_fields(outcome)
+        return Trial(**run, duration=outcome.seconds, log=run["stdout"] + run["stderr"])
+
+    async def _load(self, name: str, version: int | None = None) -> Version | None:
+        if not re.fullmatch(NAME_PATTERN, name):
+            return None
+        record = await self._store.read(partial(stored.load_simulator, name=name, version=version))
+        if record is None:
+            return None
+        return Version(record, await asyncio.to_thread(parse_registration, record.registration))
+
+
+def _origin(registration: Registration) -> str:
+    """The field that says what to load."""
+    given = registration.model_dump(exclude_none=True)
+    return next(field for field in ("source", "import", "entry_point", "command") if field in given)

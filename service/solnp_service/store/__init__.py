@@ -1,0 +1,5 @@
+"""The database: simulators, tokens, jobs and every evaluation, on SQLite or PostgreSQL."""
+
+from solnp_service.store.database import Store
+
+__all__ = ["Store"]
