@@ -11,7 +11,7 @@ from solnp.files.numerals import MARKS, is_numeral, read_numeral, telling_mark
 from solnp.files.reading import beside, errors_in, read_bytes
 from solnp.files.table import Row, Table, find_table
 from solnp_core.definition import StrictModel
-from solnp_core.definition.documents import DocumentError, decode
+from solnp_core.definition.documents import DocumentError, decode, unfenced
 from solnp_core.formulas import quote
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -36,7 +36,7 @@ def read_column(column: Column, folder: Path) -> list[float]:
     with errors_in(path):
         if content.startswith(_WORKBOOK_SIGNATURES):
             raise DocumentError("This is a workbook, not a CSV file. Save the sheet as CSV.")
-        text = decode(content, column.encoding).text
+        text = unfenced(decode(content, column.encoding).text)
         table = find_table(text, column.column, column.delimiter)
         table = table._replace(rows=_data_rows(table, column))
         decimal = column.decimal or _decimal_mark(table)

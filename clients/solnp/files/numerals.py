@@ -6,6 +6,9 @@ from solnp_core.formulas import plain_signs
 
 MARKS = (".", ",")
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\(([0-9].*)\)|([0-9].*)-")
+
 
 def _pattern(decimal: str) -> re.Pattern[str]:
     separator = "[{} '\u2019\u00a0\u2009\u202f]".format("," if decimal == "." else ".")
@@ -26,7 +29,10 @@ def read_numeral(cell: str, decimal: str) -> float | None:
     """None where the cell is no number with this decimal mark."""
     # A spreadsheet protects a cell's spelling as '1.50 or ="1.50".
     bare = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
-    match = _PATTERNS[decimal].fullmatch(plain_signs(bare))
+    bare = plain_signs(bare).translate(_FULL_WIDTH)
+    if accounting := _ACCOUNTANTS_NEGATIVE.fullmatch(bare):
+        bare = "-" + (accounting[1] or accounting[2])
+    match = _PATTERNS[decimal].fullmatch(bare)
     if match is None:
         return None
     whole = re.sub("[^0-9]", "", match["whole"])

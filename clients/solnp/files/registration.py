@@ -58,6 +58,8 @@ def _python_source(path: Path) -> str:
     content = read_bytes(path)
     with errors_in(path):
         decoded = decode(content)
+        if not decoded.text.strip():
+            raise DocumentError("The file is empty.")
         if decoded.code_page is None:
             return decoded.text
         try:

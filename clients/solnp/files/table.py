@@ -50,17 +50,21 @@ def find_table(text: str, name: str, delimiter: str | None) -> Table:
     if not matching:
         raise _no_such_column(name, [row for _, row in candidates])
     delimiter, header = max(matching, key=lambda candidate: len(_labels(candidate[1])))
-    below = [
-        row
-        for row in _rows(text, delimiter)
-        if row.line > header.line and not re.match(r"#(?![A-Z/0]+[!?]|N/A|#|\d)", row.cells[0])
-    ]
-    return Table(delimiter, header, _position(name, header), below)
+    if delimiter == " " and header.cells[0] == "#":
+        header = Row(header.line, header.cells[1:])
+    below = [row for row in _rows(text, delimiter) if row.line > header.line]
+    return Table(delimiter, header, _position(name, header), _without_comments(below))
+
+
+def _without_comments(rows: list[Row]) -> list[Row]:
+    """`# text` is a comment, and so is `#3` among numbers; `#N/A` is a spreadsheet's error."""
+    numbered = any(is_numeral(row.cells[0]) for row in rows)
+    comment = re.compile(r"#(\s|$|[-+.]?[0-9])" if numbered else r"#(\s|$)")
+    return [row for row in rows if not comment.match(row.cells[0])]
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
     if delimiter == " ":
-        text = re.sub(r"(?m)^[ \t]*#?[ \t]*(?=\S)", lambda m: "#" * ("#" in m[0]), text)
         text = text.replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1

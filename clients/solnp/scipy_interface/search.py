@@ -46,7 +46,7 @@ class Search:
 
     def step(self) -> None:
         if self.iterations and "parallelism" not in self._settings.solver_options:
-            self.solver.parallelism = self._workers.count()
+            self.solver.parallelism = self._workers.slots()
         points = self.solver.ask()
         outcomes = self._workers.evaluate(points)
         if len(outcomes) != len(points):
@@ -103,7 +103,7 @@ class Search:
 
     def _solver(self, lower: ArrayLike | None, upper: ArrayLike | None) -> Solver:
         problem = Problem(self._x0, *self._bounds, lower, upper, scale=self._settings.scale)
-        options = {"parallelism": self._workers.count(), **self._settings.solver_options}
+        options = {"parallelism": self._workers.slots(), **self._settings.solver_options}
         return Solver(problem, self._settings.method, **options)
 
     def _learn_lengths(self, outcomes: list[Outcome]) -> None:

@@ -15,7 +15,7 @@ from solnp_core.arrays import Floats
 
 class Workers(NamedTuple):
     evaluate: Callable[[Floats], list[Outcome]]
-    count: Callable[[], int]
+    slots: Callable[[], int]
 
 
 @contextmanager

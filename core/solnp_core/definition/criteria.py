@@ -63,6 +63,10 @@ class Shape(NamedTuple):
     term_lengths: list[int]
     blocks: list[Block]
 
+    def bounds(self) -> tuple[Floats, Floats]:
+        lower = np.concatenate([[], *(block.lower for block in self.blocks)])
+        return lower, np.concatenate([[], *(block.upper for block in self.blocks)])
+
 
 class _Side(NamedTuple):
     formula: Formula

@@ -54,11 +54,10 @@ class Formulation:
         self.labels = self._space.labels
         self.size = len(self.labels)
         self.warnings = self._space.start_warnings()
-        self.output_names = [
-            name
-            for name in self._criteria.names
-            if name not in self._input_names and name not in CONSTANTS
-        ]
+        # `e` is too likely a name for an output to be taken for a constant when it fails to come.
+        self._never_constants = {*self._input_names, *(["e"] if definition.simulator else [])}
+        known = self._input_names.keys() | (CONSTANTS.keys() - self._never_constants)
+        self.output_names = [name for name in self._criteria.names if name not in known]
 
     def variables(self, x: ArrayLike) -> NamedValues:
         """A point by name, as plain numbers and lists."""
@@ -98,7 +97,7 @@ class Formulation:
         used = {
             name: output_value(outputs, name) for name in self._criteria.names if name in outputs
         }
-        constants = constant_scope(self.definition.parameters, {*self._input_names, *used})
+        constants = constant_scope(self.definition.parameters, {*self._never_constants, *used})
         scope = constants | used | self._space.scope(self.start, self._space.places)
         try:
             shape = self._criteria.shape(scope, constants)
@@ -115,13 +114,14 @@ class Formulation:
         definition = self.definition
         simulated = definition.simulator is not None
         check_names(self._criteria, definition.variables, definition.parameters, simulated)
-        # An output may yet shadow `pi` or `e`.
+        # An output may yet shadow `pi` or `inf`.
         shadowing = CONSTANTS if simulated else self._input_names
         constants = constant_scope(definition.parameters, shadowing)
-        self._criteria.shape(
-            constants | self._space.scope(self.start, self._space.places), constants
-        )
+        scope = constants | self._space.scope(self.start, self._space.places)
+        shape = self._criteria.shape(scope, constants)
         with located("variables"):
             problem = self.provisional_problem()
+            if shape.blocks:
+                problem = self._space.problem(*shape.bounds(), problem.residuals)
         with located("method"):
             check_suitable(definition.method, problem)

@@ -24,6 +24,7 @@ from solnp_core.definition.space import Space
 from solnp_core.definition.variable import Variable
 from solnp_core.formulas import did_you_mean, listing, quote
 from solnp_core.methods import METHOD_NAMES, parse_options
+from solnp_core.options import NoiseLevel
 
 Parameter = bool | int | float | str | list[int | float]
 
@@ -198,6 +199,10 @@ def _as_number(value: object) -> int | float:
 def _checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     known = type(parse_options(method, {})).model_fields
     refuse_unknown(options, [*known, "max_seconds"], "option")
+    if options.get("noise") is not None:
+        with located("noise"):
+            noise = check_keys(options["noise"], as_text, "{absolute: 0.01, relative: 0}")
+            refuse_unknown(noise, NoiseLevel.model_fields)
     solver_options = dict(options)
     seconds = solver_options.pop("max_seconds", None)
     checked = parse_options(method, solver_options).model_dump(mode="json", exclude_unset=True)

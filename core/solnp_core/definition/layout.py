@@ -47,8 +47,7 @@ class Layout:
         self._head = sum(shape.term_lengths) or 1
 
         self.constraint_names = [name for block in shape.blocks for name in block.names]
-        self._lower = np.concatenate([[], *(block.lower for block in shape.blocks)])
-        self._upper = np.concatenate([[], *(block.upper for block in shape.blocks)])
+        self._lower, self._upper = shape.bounds()
         self.problem = space.problem(self._lower, self._upper, self._head if self._fitting else 0)
         self.width = self._head + len(self.constraint_names)
 

@@ -63,9 +63,12 @@ class Variable(StrictModel):
                     "Give one for each, or a single number for all."
                 )
                 raise invalid(((field,), message))
+        given = (self.start, self.lower, self.upper)
+        listed = any(isinstance(value, list) for value in given)
         columns = map(self.entries, ("start", "lower", "upper"))
-        for index, (start, lower, upper) in enumerate(zip(*columns, strict=True)):
-            where = "" if length is None else f" in entry {index}"
+        entries: Any = zip(*columns, strict=True) if listed else [given]
+        for index, (start, lower, upper) in enumerate(entries):
+            where = f" in entry {index}" if listed else ""
             if lower is None or upper is None:
                 if start is None:
                     message = f"Give a start{where}, or finite lower and upper bounds."

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solnp_core.formulas.errors import FormulaError
-from solnp_core.formulas.functions import Value, entry
+from solnp_core.formulas.functions import Value, entry, section
 
 MAX_OPERATIONS = 20_000_000
 NUMBER, NAME = -1, 0
@@ -60,16 +60,18 @@ class Formula:
     def rehearse(self, scope: Mapping[str, Value], effort: Effort) -> Value | None:
         """The value, with lengths and indices checked; None if it needs a name not in `scope`."""
         stack: list[Value] = []
-        for arity, subject, column in self.steps:
-            if arity == NUMBER:
-                stack.append(subject)
-            elif arity == NAME:
-                stack.append(scope.get(subject, _UNKNOWN))
-            else:
-                try:
-                    stack[-arity:] = [_apply_checked(subject, stack[-arity:], effort)]
-                except FormulaError as error:
-                    raise FormulaError(error.reason, self.text, column) from None
+        column = None
+        try:
+            with np.errstate(all="ignore"):
+                for arity, subject, column in self.steps:  # noqa: B007
+                    if arity == NUMBER:
+                        stack.append(subject)
+                    elif arity == NAME:
+                        stack.append(scope.get(subject, _UNKNOWN))
+                    else:
+                        stack[-arity:] = [_apply_checked(subject, stack[-arity:], effort)]
+        except FormulaError as error:
+            raise FormulaError(error.reason, self.text, column) from None
         return None if stack[0] is _UNKNOWN else stack[0]
 
     def evaluate(self, scope: Mapping[str, Value]) -> Value:
@@ -90,15 +92,17 @@ class Formula:
 
 
 def _apply_checked(operation: Any, arguments: list[Value], effort: Effort) -> Value:
-    if any(argument is _UNKNOWN for argument in arguments):
-        return _UNKNOWN
-    lengths = [len(argument) for argument in arguments if isinstance(argument, np.ndarray)]
-    # Taking one entry costs the same from a vector of any length.
-    handled = lengths[1:] if operation is entry else lengths
+    lengths = []
+    for argument in arguments:
+        if argument is _UNKNOWN:
+            return _UNKNOWN
+        if isinstance(argument, np.ndarray):
+            lengths.append(len(argument))
+    # Indexing costs the same in a vector of any length.
+    handled = lengths[1:] if operation in (entry, section) else lengths
     effort.spend(sum(handled) + len(arguments))
     try:
-        with np.errstate(all="ignore"):
-            return operation(*arguments)
+        return operation(*arguments)
     except FormulaError:
         raise
     except ValueError:

@@ -42,7 +42,9 @@ def entry(vector: Value, index: Value) -> Value:
     """One entry, or several where the index is a vector."""
     length = _length(vector)
     if index.ndim:
-        return np.array([entry(vector, each) for each in index])
+        for extreme in (index.min(), index.max(), index[np.argmax(index != np.floor(index))]):
+            entry(vector, extreme)
+        return vector[index.astype(np.intp)]
     if not -length <= _whole(index) < length:
         raise FormulaError(
             f"index {index:g} is outside a vector of {length}; indices run from 0 to {length - 1}."

@@ -2,6 +2,6 @@
 
 from solnp_core.definition.documents.document import Document, parse_document
 from solnp_core.definition.documents.errors import DocumentError
-from solnp_core.definition.documents.text import Decoded, decode
+from solnp_core.definition.documents.text import Decoded, decode, unfenced
 
-__all__ = ["Decoded", "Document", "DocumentError", "decode", "parse_document"]
+__all__ = ["Decoded", "Document", "DocumentError", "decode", "parse_document", "unfenced"]

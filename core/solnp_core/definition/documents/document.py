@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
-from solnp_core.definition.documents.errors import DocumentError
+from solnp_core.definition.documents.errors import DocumentError, line_text
 from solnp_core.definition.documents.json_format import json_lines, read_json
-from solnp_core.definition.documents.text import decode
+from solnp_core.definition.documents.text import decode, unfenced
 from solnp_core.definition.documents.toml_format import read_toml, toml_line
 from solnp_core.definition.documents.yaml_format import read_yaml
 from solnp_core.definition.fields import Location, describe
@@ -28,10 +28,16 @@ class Document:
 def parse_document(content: bytes | str, suffix: str | None = None) -> Document:
     """With no known `suffix`, such as ".yaml", the format is told from the text."""
     text, code_page = decode(content)
+    text = unfenced(text)
     form = _FORMATS.get((suffix or "").lower().lstrip(".")) or _sniffed(text)
     try:
         data, line = _read(text, form if text.strip() else "yaml")
-    except DocumentError:
+    except DocumentError as error:
+        if code_page and not line_text(text, error.line or 1).isascii():
+            reason = f"The file is not UTF-8, and fails when read as {code_page}. Save it as UTF-8."
+            raise DocumentError(f"{error.reason} {reason}", error.line, error.column) from None
+        if "\u00a0" in text:  # pasted from a page, where the spaces were no-break ones
+            return replace(parse_document(text.replace("\u00a0", " "), form), code_page=code_page)
         raise
     except (RecursionError, ValueError):
         raise DocumentError("The nesting is too deep, or a number has too many digits.") from None

@@ -7,7 +7,7 @@ _NUMBERS_ONLY = re.compile(r"\[[-+0-9eE.,;\s]*\]")
 _LOOKALIKES = {
     "\u201c\u201d\u201e\u2018\u2019": "Replace the curly quotes with straight ones.",
     "\u2212\u2013\u2014": "Replace the typographic dash with a plain '-'.",
-    "\u00a0\u202f\u3000": "Replace the no-break spaces with plain ones.",
+    "\u2009\u202f\u3000": "Replace the typographic spaces with plain ones.",
 }
 
 
@@ -37,7 +37,7 @@ def syntax_error(text: str, line: int, column: int, cause: str, advice: str = ""
     """Mistakes that all formats share take precedence over the format's own `advice`."""
     source = line_text(text, line)
     for letters, fix in _LOOKALIKES.items():
-        if any(letter in source for letter in letters):
+        if any(letter in source[max(column - 2, 0) : column + 1] for letter in letters):
             advice = fix
     for match in _COMMA_IN_NUMBER.finditer(source):
         if match.start() < column <= match.end() + 1:

@@ -1,6 +1,7 @@
 """Bytes to text, for files as editors, shells and spreadsheets save them."""
 
 import codecs
+import re
 from typing import NamedTuple
 
 from solnp_core.definition.documents.errors import DocumentError
@@ -40,6 +41,14 @@ def decode(content: bytes | str, encoding: str | None = None) -> Decoded:
         except UnicodeDecodeError:
             continue
     return Decoded(_tidy(content.decode("latin-1")), "latin-1")
+
+
+def unfenced(text: str) -> str:
+    """Without the Markdown fence that comes along from a web page; line numbers stay true."""
+    opening, body = re.match(r"\s*```\w*(?=\n)", text), text.rstrip()
+    if opening and body.endswith("\n```"):
+        return "\n" * opening[0].count("\n") + body[opening.end() : -3]
+    return text
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
