@@ -22,6 +22,7 @@ from solnp_workers.registration import Registration
 logger = logging.getLogger(__name__)
 
 _SURVEY_INTERVAL = 0.5
+_FIRST_SURVEY_SECONDS = 2.0
 _CHECK_SECONDS = 45.0
 _MOST_CHECKED = 32
 
@@ -35,14 +36,17 @@ class Dispatcher:
         connect = connector(scheduler, settings) if scheduler else self._embedded.connect
         self._sharing = Sharing(settings, connect)
         self._upkeep = Upkeep(self._sharing, settings.claim_seconds)
+        self._surveyed = asyncio.Event()
         self._watching: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
         """Returns with the present workers counted. A scheduler that is down is tried again."""
         if not self._settings.scheduler:
             await self._embedded.start()
-        await self._sharing.roster.survey()
         self._watching = asyncio.create_task(self._watch())
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_FIRST_SURVEY_SECONDS if self._settings.scheduler else None):
+                await self._surveyed.wait()
 
     async def close(self) -> None:
         """Runs on the embedded cluster are killed. Those on outside workers go on."""
@@ -142,15 +146,17 @@ class Dispatcher:
 
     async def _look_for_first_workers(self) -> None:
         """A worker that has only just started may not have been seen yet."""
+        await self._surveyed.wait()
         if not self._sharing.members and self._sharing.roster.trouble is None:
             await self._sharing.roster.survey()
 
     async def _watch(self) -> None:
         while True:
-            # Listing workers costs in proportion to their number.
-            await asyncio.sleep(_SURVEY_INTERVAL * max(1, len(self._sharing.members) / 100))
             try:
                 await self._sharing.roster.survey()
                 self._upkeep.run()
             except Exception:
                 logger.exception("The survey of the cluster failed")
+            self._surveyed.set()
+            # Listing workers costs in proportion to their number.
+            await asyncio.sleep(_SURVEY_INTERVAL * max(1, len(self._sharing.members) / 100))

@@ -64,6 +64,7 @@ class _DirectLink(Link):
 class EmbeddedCluster:
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings = settings
+        self._worker: Worker | None = None
         self._nodes = contextlib.AsyncExitStack()
 
     async def start(self) -> None:
@@ -74,6 +75,8 @@ class EmbeddedCluster:
         with dask.config.set(_CONFIG):
             scheduler = _Scheduler(protocol="inproc://", dashboard=False)
             self._scheduler = await self._nodes.enter_async_context(scheduler)
+            if self._settings.workers == 0:  # which Dask would read as one for each core
+                return
             worker = _Worker(
                 scheduler.address,
                 name="local",
@@ -86,7 +89,8 @@ class EmbeddedCluster:
 
     async def connect(self) -> Link:
         link = await _DirectLink.connect(self._scheduler.address, self._scheduler.security)
-        link.worker = self._worker
+        if self._worker is not None:
+            link.worker = self._worker
         return link
 
     async def close(self) -> None:

@@ -117,11 +117,13 @@ def connector(address: str, settings: ClusterSettings) -> Connector:
 
 def _security(address: str, settings: ClusterSettings) -> Security:
     files = {"CA": settings.tls_ca, "certificate": settings.tls_cert, "key": settings.tls_key}
-    if not any(files.values()):
-        return Security()  # Dask's own configuration may name the files
+    encrypted = address.startswith(("tls://", "wss://"))
+    configured = Security()  # Dask's own configuration may name the files
+    if not any(files.values()) and (configured.tls_ca_file or not encrypted):
+        return configured
     if not (settings.tls_ca and settings.tls_cert):
         raise ValueError("TLS to the scheduler needs both a CA file and a certificate.")
-    if not address.startswith(("tls://", "wss://")):
+    if not encrypted:
         raise ValueError(f"With TLS files, write the scheduler as tls://, not {address}.")
     for role, path in files.items():
         if path is not None and not path.is_file():

@@ -25,6 +25,7 @@ class Member:
         self.met = time.monotonic()
         self.accepting = True
         """False while the worker is paused or retiring."""
+        self._other_tasks = 0
         self.problem: str | None = None
         """Why the worker is not used at all."""
         self.caveat: str | None = None
@@ -34,6 +35,18 @@ class Member:
         self.unwanted: list[RunId] = []
         """Runs that the worker has yet to be told to drop."""
         self._taken: dict[int, Mapping[str, float]] = {}
+        self.update(identity)
+
+    def update(self, identity: Mapping[str, Any]) -> None:
+        self.accepting = identity["status"] == "running"
+        self._other_tasks = (
+            identity["metrics"].get("task_counts", {}).get("executing", 0) - self.busy
+        )
+
+    @property
+    def idle_share(self) -> float:
+        """Also counts what others run on a shared cluster, as of the worker's last heartbeat."""
+        return (self.free - max(self._other_tasks, 0)) / self.slots
 
     @property
     def busy(self) -> int:

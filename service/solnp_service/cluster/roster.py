@@ -51,7 +51,7 @@ class Roster:
             if member.address not in found:
                 self.drop(member, f"Worker {member.name} was lost")
             else:
-                member.accepting = found[member.address]["status"] == "running"
+                member.update(found[member.address])
         await self._admit(self._link, found)
         self.trouble = None
 
@@ -77,7 +77,7 @@ class Roster:
             self._observer.member_left(member, "The scheduler was lost", died=False)
 
     async def _lose_scheduler(self, error: Exception) -> None:
-        trouble = _describe(error.__cause__ or error)
+        trouble = _describe(error)
         if self._link is not None or self.trouble == "not connected yet":
             address = self._settings.scheduler
             logger.warning("Cannot reach the scheduler at %s (%s). Retrying.", address, trouble)
@@ -137,4 +137,8 @@ def _compare_versions(member: Member, versions: dict[str, str]) -> None:
 
 
 def _describe(error: BaseException) -> str:
-    return str(error) or type(error).__name__
+    """The root cause, without the objects that Dask names on the way."""
+    while error.__cause__ is not None and str(error.__cause__):
+        error = error.__cause__
+    cause = getattr(error, "real_error", None) or error
+    return str(cause) or type(cause).__name__

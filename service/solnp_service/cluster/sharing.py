@@ -180,7 +180,7 @@ class Sharing:
             if choices := [member for member in fitting if member not in avoided]:
                 del pending[position]
                 pending.appendleft(point)
-                return max(choices, key=lambda member: member.free / member.slots)
+                return max(choices, key=lambda member: member.idle_share)
             if not avoided or position >= simulator.slots:
                 break
         return None

@@ -49,6 +49,7 @@ class Launcher:
                 self._kill(descriptor)
 
     def close(self) -> None:
+        self._control.close()
         for pid in self._lifelines:
             descendants.kill_group(pid)
         descendants.kill_children()

@@ -37,10 +37,15 @@ class Launcher:
 
     def spawn(self, descriptors: list[int]) -> None:
         with self._lock:
-            if self._process.poll() is not None and not self._closed:
+            if self._closed:
+                raise LauncherLostError("the worker is shutting down")
+            try:
+                socket.send_fds(self._control, [b"+"], descriptors)
+            except ConnectionError:
                 self._control.close()
+                self._process.wait()
                 self._start()
-            socket.send_fds(self._control, [b"+"], descriptors)
+                socket.send_fds(self._control, [b"+"], descriptors)
 
     def close(self) -> None:
         """Return once every child and its descendants are dead."""

@@ -1,0 +1,14 @@
+import pytest
+
+from tests.service.cluster.processes import DaskProcesses
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+def dask(tmp_path):
+    with DaskProcesses(tmp_path / "dask") as processes:
+        yield processes
