@@ -30,11 +30,12 @@ def load_problem(path: AnyPath) -> ProblemFile:
     data, registration = dict(document.data), None
     with errors_in(path, document):
         if isinstance(data.get("simulator"), Mapping):
-            with located("simulator"):
-                registration = resolve_registration(data["simulator"], path.parent)
+            written = dict(data["simulator"])
             with located("simulator", "name"):
                 default = _simulator_name(data.get("name"), path)
-                data["simulator"] = as_text(registration.pop("name", default))
+                data["simulator"] = as_text(written.pop("name", default))
+            with located("simulator"):
+                registration = resolve_registration(written, path.parent)
         if isinstance(data.get("parameters"), Mapping):
             data["parameters"] = _with_columns(data["parameters"], path.parent)
         definition = JobDefinition.model_validate(data)

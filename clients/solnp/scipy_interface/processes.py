@@ -1,5 +1,6 @@
 """Worker processes for `workers=N`. They never import the user's script, so it needs no guard."""
 
+import os
 import threading
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
@@ -51,6 +52,6 @@ class Processes:
             if self._closed:
                 raise RuntimeError("the workers were closed")
             pool = self._pools[threading.get_ident()] = ProcessPoolExecutor(max_workers=1)
-            installed = pool.submit(install, self._pickled)
+            installed = pool.submit(install, self._pickled, os.getpid())
         installed.result()
         return pool

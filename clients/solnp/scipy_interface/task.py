@@ -1,14 +1,19 @@
 """One point's objective and constraints, as a single task that can run in any process."""
 
+import os
 import pickle
+import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+import psutil
 
 from solnp_core.arrays import Floats
 
@@ -97,9 +102,19 @@ def _numbers(value: object, source: str) -> Floats:
 _installed: list[Task] = []
 
 
-def install(pickled: bytes) -> None:
+def install(pickled: bytes, parent: int) -> None:
     """Keeps the task in this worker process, so that its data travel once and stay warm."""
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     _installed[:] = [_received_task(pickled)]
+
+
+def _exit_with(parent: int) -> None:
+    """A script that is killed cannot end its workers, so they watch for it."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)
 
 
 def run_installed(x: Floats) -> Outcome:

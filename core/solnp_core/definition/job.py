@@ -76,7 +76,7 @@ class JobDefinition(StrictModel):
         parameters, count = {}, 0
         for name, given in check_keys({} if value is None else value, as_name, "{n: 5}").items():
             with located(name):
-                parameters[name] = parameter = _as_parameter(given)
+                parameters[name] = parameter = as_parameter(given)
             count += len(parameter) if isinstance(parameter, list) else 1
             _check_total(count, limits.MAX_PARAMETER_VALUES, "parameter values")
         return parameters
@@ -182,7 +182,7 @@ def _as_constraint(key: str | int, value: object) -> str:
         return _as_formula(value)
 
 
-def _as_parameter(value: object) -> Any:
+def as_parameter(value: object) -> Any:
     if isinstance(value, bool):
         return value
     if isinstance(value, str):

@@ -3,7 +3,8 @@ import base64
 import pytest
 
 from solnp.files import FileError, load_problem, load_registration, read_text
-from solnp_workers.registration import parse_registration
+from solnp.files.registration import FIELDS, OUTPUT_FIELDS
+from solnp_workers.registration import CommandSimulator, Output, PythonSimulator, parse_registration
 
 PROBLEM = "variables:\n  x: {start: 1}\nminimize: value\n"
 SOURCE = "def model(x):\n    return x  # µ\n"
@@ -80,6 +81,16 @@ def test_supporting_files(tmp_path):
     }
 
 
+def test_the_fields_known_here_are_the_workers():
+    known = {
+        PythonSimulator: FIELDS["python"],
+        CommandSimulator: FIELDS["command"],
+        Output: OUTPUT_FIELDS,
+    }
+    for model, fields in known.items():
+        assert set(fields) == {field.alias or name for name, field in model.model_fields.items()}
+
+
 def test_parameters_from_columns(tmp_path):
     write(tmp_path / "data.csv", "t;Signal (V)\n0;1,5\n1;2,5\n")
     text = """
@@ -102,6 +113,10 @@ def test_parameters_from_columns(tmp_path):
         ("", r"line 3: minimize: column 1 of 'value': .*name the job's simulator"),
         ("simulator: s\nconstraints:\n- x <= 1\n- x <= 1,5", r"line 7: constraints\[1\]: .*1\.5"),
         ("simulator:\n  file: modle.py", r"line 5: simulator\.file: .*Did you mean 'model.py'"),
+        ("simulator:\n  file: model.py\n  timout: 5", r"line 6: simulator\.timout: .*'timeout'"),
+        ("simulator: {comand: [a]}", "Did you mean 'command'"),
+        ("simulator: {kind: Python}", "Write 'python' or 'command'"),
+        ("simulator: {command: [a], outputs: {f: {patern: x}}}", "Did you mean 'pattern'"),
         ("simulator: {file: model.py, source: x}", "only one of"),
         ("simulator: {command: [a], files: [.]}", r"simulator\.files\[0\]: .*directory"),
         ("simulator: {command: [a], files: {a: {fiel: b}}}", "Did you mean 'file'"),

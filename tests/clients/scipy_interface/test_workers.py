@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -83,6 +84,20 @@ def test_a_crash_costs_only_its_point_and_no_process_is_left(tmp_path):
     assert result.x == pytest.approx([3], abs=2e-3)
     assert result.failed_evaluations == 1
     assert not any(psutil.pid_exists(int(path.stem)) for path in tmp_path.glob("*.pid"))
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_workers_end_with_their_script(ending):
+    script = (
+        "import signal, time, solnp\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "solnp.minimize(lambda x: print(flush=True) or time.sleep(600), [0], workers=2)\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:
+        assert process.stdout.read(2) == b"\n\n"
+        process.send_signal(ending)
+        # The pipe closes only once every worker has gone.
+        assert process.communicate(timeout=120)[0] == b""
 
 
 def test_a_first_batch_that_fails_raises_with_the_workers_traceback():

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,14 +95,23 @@ def test_a_target_is_in_the_users_sense():
     assert report.objective >= 9
 
 
-def test_a_fit_has_residuals_and_standard_errors_by_name():
-    t, data = np.arange(5.0), np.array([0.1, 0.9, 2.2, 2.8, 4.1])
-    report = solve(least_squares="x*t + y - data", parameters={"t": t, "data": data})
-    fitted, covariance = np.polyfit(t, data, 1, cov=True)
-    assert list(report.variables.values()) == pytest.approx(fitted, abs=1e-3)
-    assert report.residuals == pytest.approx(np.polyval(fitted, t) - data, abs=1e-3)
-    errors = np.sqrt(np.diag(covariance))
-    assert report.standard_errors == pytest.approx({"x": errors[0], "y": errors[1]}, rel=1e-2)
+def test_a_fit_is_reported_by_name():
+    variables = {"a": {"start": 1}, "v": {"start": [2, 3]}}
+    layout = formulate(variables=variables, least_squares=["v - a", "a"]).layout({})
+    row = layout.row([1, 2, 3], {})
+    assert (row.tolist(), layout.objective(row)) == ([1, 2, 1], 6)
+    result = replace(
+        Solver(layout.problem).result,
+        residuals=row,
+        standard_errors=np.array([0.1, 0.2, np.inf]),
+        undetermined=(2,),
+        noise=np.array([0.01, 0.02, 0]),
+    )
+    report = layout.report(result)
+    assert report.residuals == [1, 2, 1]
+    assert report.standard_errors == {"a": 0.1, "v": [0.2, None]}
+    assert report.undetermined == ["v[1]"]
+    assert report.noise.residuals == [0.01, 0.02, 0]
 
 
 def test_a_report_with_no_good_evaluation_is_still_json():
