@@ -1,6 +1,7 @@
 """Which jobs are in memory and which of them run."""
 
 import asyncio
+import logging
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -16,6 +17,8 @@ from solnp_service.schemas.jobs import ACTIVE, Job, StateChange
 from solnp_service.settings import Limits
 from solnp_service.simulators import Simulators
 from solnp_service.store.jobs import JobRecord, unfinished_jobs
+
+logger = logging.getLogger(__name__)
 
 _ID = re.compile("[0-9a-f]{12}")
 _SHUTDOWN_GRACE = 2.0
@@ -138,9 +141,13 @@ class Jobs:
             self._start(job)
 
     def _start(self, job: TrackedJob) -> None:
-        def retire(_: object) -> None:
+        def retire(task: asyncio.Task[None]) -> None:
             del self._runners[job.id]
-            self.enqueue(job)
+            if not task.cancelled() and (error := task.exception()):
+                logger.error("Job %s stands still until it is resumed", job.id, exc_info=error)
+                self._start_runners()
+            else:
+                self.enqueue(job)
 
         del self._waiting[job.id]
         runner = self._runners[job.id] = Runner(job, self._resources)

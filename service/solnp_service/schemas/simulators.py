@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from solnp_core.definition.job import Parameter
-from solnp_core.definition.job import _as_parameter as as_parameter
+from solnp_core.definition.job import Parameter, as_parameter
 from solnp_service.schemas.common import Answer
 from solnp_service.schemas.history import Run
 
@@ -22,7 +21,7 @@ class Simulator(Answer):
     registration: dict[str, Any] | None = Field(
         description="Shown to admins only, since it may hold secrets; never in a list."
     )
-    warnings: list[str] = []
+    warnings: list[str] = Field(default=[], description="From the check at registration.")
 
 
 class TrialRequest(BaseModel):

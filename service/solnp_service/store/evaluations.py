@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from solnp_service.store.points import Vector, decode_point
-from solnp_service.store.tables import batches, evaluations, restarts
+from solnp_service.store.tables import batches, evaluations, jobs, restarts
 
 Row = Mapping[str, Any]
 
@@ -71,10 +71,11 @@ def insert_restart(connection: sa.Connection, job: int, start: int | None) -> No
         found = connection.scalar(sa.select(sa.func.max(column)).where(table.c.job == job))
         return absent if found is None else int(found)
 
+    told = connection.execute(sa.select(jobs.c.rounds).where(jobs.c.index == job)).scalar_one()
     restart = Restart(
         batch=highest(batches.c.index, batches, -1) + 1,
         evaluations=highest(evaluations.c.index, evaluations, -1) + 1,
-        rounds=highest(evaluations.c.round, evaluations, 0),
+        rounds=max(highest(evaluations.c.round, evaluations, 0), told),
         start=start,
     )
     index = highest(restarts.c.index, restarts, -1) + 1

@@ -1,0 +1,1 @@
+"""Benchmarks of the service, through a real `solnp serve`. They need Linux."""

@@ -1,0 +1,123 @@
+"""What is measured. Each scenario starts a server of its own, and counts its simulators' start."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.service.measuring import (
+    Figure,
+    cpu_seconds,
+    finish,
+    peak_megabytes,
+    rosenbrock,
+    serving,
+    timed_job,
+)
+
+_POLL_SECONDS = 0.02
+
+
+def rounds() -> Iterator[Figure]:
+    """8 variables on 9 slots, with a simulator that sleeps 0.5 s."""
+    with serving(9) as server:
+        job, seconds = timed_job(server, rosenbrock(8, 0.5, budget=360))
+    yield Figure("wall time / (rounds × 0.5 s)", seconds / (job["rounds"] * 0.5), at_most=1.10)
+    yield Figure("evaluations a round", job["evaluations"] / job["rounds"], at_least=6)
+
+
+def many_jobs() -> Iterator[Figure]:
+    """200 jobs of 4 variables on 8 slots, with a simulator that sleeps 2 ms."""
+    count, waits = 200, []
+    with serving(8) as server, ThreadPoolExecutor(8) as pool:
+        began, cpu = time.perf_counter(), cpu_seconds(server)
+        ids = list(pool.map(server.submit, [rosenbrock(4, 0.002, budget=120)] * count))
+        running = len(server.get("/v1/jobs", state="running", brief=True)["items"])
+        ending = pool.submit(lambda: [finish(server, job_id) for job_id in ids])
+        for job_id in itertools.takewhile(lambda _: not ending.done(), itertools.cycle(ids)):
+            asked = time.perf_counter()
+            server.job(job_id)
+            waits.append(time.perf_counter() - asked)
+            time.sleep(_POLL_SECONDS)
+        seconds, cpu = time.perf_counter() - began, cpu_seconds(server) - cpu
+    yield Figure("jobs running at once", running)
+    yield Figure("jobs finished", len(ending.result()), at_least=count)
+    yield Figure("job status, 95th percentile, ms", 1e3 * np.percentile(waits, 95), at_most=200)
+    yield Figure("wall time, s", seconds)
+    yield Figure("server CPU time, s", cpu)
+
+
+def throughput() -> Iterator[Figure]:
+    """100 variables on 4 slots, with a simulator that answers at once."""
+    with serving(4) as server:
+        cpu = cpu_seconds(server)
+        job, seconds = timed_job(server, rosenbrock(100, 0, budget=20_000))
+        cpu = cpu_seconds(server) - cpu
+    yield Figure("evaluations a second", job["evaluations"] / seconds, at_least=1000)
+    yield Figure("server CPU time an evaluation, ms", 1e3 * cpu / job["evaluations"])
+
+
+class _LongJob(NamedTuple):
+    resume: float
+    export: float
+    megabytes: float
+
+
+def _long_job(evaluations: int) -> _LongJob:
+    with serving(4) as server:
+        job, _ = timed_job(server, rosenbrock(200, 0, evaluations, "lbfgs"))
+        megabytes = peak_megabytes(server)
+        server.kill()
+        server.start()
+        began = time.perf_counter()
+        server.steer(job["id"], "resume", max_evaluations=evaluations + 1)
+        job = finish(server, job["id"])
+        resumed = time.perf_counter()
+        with server.http.stream("GET", f"/v1/jobs/{job['id']}/evaluations?format=csv") as response:
+            lines = sum(chunk.count(b"\n") for chunk in response.iter_bytes())
+        exported = time.perf_counter()
+        if lines - 1 != evaluations + 1:
+            raise RuntimeError(f"The export has {lines} lines: {job}")
+        return _LongJob(resumed - began, exported - resumed, max(megabytes, peak_megabytes(server)))
+
+
+def long_job() -> Iterator[Figure]:
+    """`lbfgs` on 200 variables: killed, resumed for one more evaluation, and exported as CSV."""
+    small, large = _long_job(10_000), _long_job(100_000)
+    for step in ("resume", "export"):
+        short, long = getattr(small, step), getattr(large, step)
+        yield Figure(f"{step} 10,000 evaluations, s", short)
+        yield Figure(f"{step} 100,000 evaluations, s", long)
+        yield Figure(f"{step}, ratio of the two", long / short, at_most=10)
+    yield Figure("server's peak memory, MB", large.megabytes, at_most=500)
+
+
+def busy_slots() -> Iterator[Figure]:
+    """63 variables on 64 slots, with a simulator that sleeps 1 s."""
+    slots = 64
+    with serving(slots) as server:
+        job, seconds = timed_job(server, rosenbrock(slots - 1, 1, budget=40 * slots))
+    yield Figure(
+        "share of time asleep, %", 100 * job["evaluations"] / (slots * seconds), at_least=90
+    )
+
+
+def many_variables() -> Iterator[Figure]:
+    """`lbfgs` on 10,000 variables and 4 slots, for three gradients."""
+    with serving(4) as server:
+        job, seconds = timed_job(server, rosenbrock(10_000, 0, 31_000, "lbfgs"))
+        alone, whole = peak_megabytes(server), peak_megabytes(server, with_children=True)
+        stored = sum(path.stat().st_size for path in server.data.glob("store.*"))
+    yield Figure("server's peak memory, MB", alone)
+    yield Figure("with its simulators, MB", whole, at_most=1000)
+    yield Figure("store, bytes an evaluation", stored / job["evaluations"])
+    yield Figure("evaluations a second", job["evaluations"] / seconds)
+
+
+SCENARIOS = {
+    scenario.__name__.replace("_", "-"): scenario
+    for scenario in (rounds, many_jobs, throughput, long_job, busy_slots, many_variables)
+}

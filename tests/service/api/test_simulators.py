@@ -1,0 +1,84 @@
+"""Registering simulators, and trial runs."""
+
+import httpx
+import psutil
+import pytest
+
+from tests.support.waiting import wait_until
+
+BOWL = "def bowl(x, centre=1):\n    print('at', x)\n    return (x - centre) ** 2 + 1 / centre\n"
+
+
+def put(server, name, source, **params):
+    body = {"kind": "python", "source": source}
+    return server.http.put(f"/v1/simulators/{name}", json=body, params=params)
+
+
+def test_registering_again_makes_a_new_version_unless_reused(server):
+    answers = [put(server, "my bowl", BOWL, reuse=reuse) for reuse in (True, False, True)]
+    assert [(a.status_code, a.json()["version"]) for a in answers] == [(201, 1), (200, 2), (200, 2)]
+    assert server.get("/v1/simulators/my bowl")["registration"]["source"] == BOWL
+    listed = {each["name"]: each["version"] for each in server.get("/v1/simulators")["items"]}
+    assert listed["my bowl"] == 2
+    server.call("DELETE", "/v1/simulators/my bowl")
+    assert server.http.get("/v1/simulators/my bowl").status_code == 404
+    assert put(server, "my bowl", BOWL, reuse=True).json()["version"] == 3
+
+
+def test_a_job_keeps_its_version_when_the_name_is_replaced_or_deleted(server):
+    server.register("kept", BOWL)
+    definition = {"simulator": "kept", "variables": {"x": {"start": 5}}, "minimize": "value"}
+    job = server.solve(definition | {"options": {"max_evaluations": 2}})
+    server.register("kept", BOWL.replace("centre=1", "centre=2"))
+    server.call("DELETE", "/v1/simulators/kept")
+    server.steer(job["id"], "resume", max_evaluations=100)
+    assert server.wait(job["id"])["result"]["variables"]["x"] == pytest.approx(1, abs=1e-2)
+
+
+def test_a_simulator_that_cannot_load_is_refused_with_its_traceback(server):
+    response = put(server, "unloadable", "import no_such_module\n" + BOWL)
+    assert response.status_code == 422
+    assert response.json()["errors"][0]["field"] == "source"
+    assert "No module named 'no_such_module'" in response.json()["traceback"]
+    assert server.http.get("/v1/simulators/unloadable").status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("body", "field"),
+    [
+        ({"source": BOWL}, "kind"),
+        ({"kind": "python", "source": "def f(:"}, "source"),
+        ({"kind": "python", "source": BOWL, "timeout": -1}, "timeout"),
+        ({"kind": "command", "command": "ls -l"}, "command"),
+    ],
+)
+def test_a_bad_registration_names_its_field(server, body, field):
+    response = server.http.put("/v1/simulators/bad", json=body)
+    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)
+
+
+def test_a_trial_run_gives_outputs_duration_and_log(server):
+    def trial(**inputs):
+        return server.http.post("/v1/simulators/tried/evaluate", json={"inputs": inputs})
+
+    server.register("tried", BOWL)
+    good, failed = trial(x=3).json(), trial(x=3, centre=0).json()
+    assert (good["status"], good["outputs"], good["log"]) == ("ok", {"value": 5}, "at 3\n")
+    assert good["duration"] > 0
+    assert failed["status"] == "failed"
+    assert "ZeroDivisionError" in failed["error"]
+    for refused in (trial(y=3), trial(x={"a": 1})):
+        assert (refused.status_code, refused.json()["errors"][0]["field"]) == (422, "inputs.x")
+
+
+def test_hanging_up_kills_a_trial_run(server, valley):
+    valley.allow(0)
+    body = {"inputs": {"x": [1.0, 2.0], "folder": str(valley.folder)}}
+
+    def hang_up():
+        with pytest.raises(httpx.ReadTimeout):
+            server.http.post("/v1/simulators/valley/evaluate", json=body, timeout=1)
+        return valley.held_processes
+
+    held = wait_until(hang_up)
+    wait_until(lambda: not any(map(psutil.pid_exists, held)), "the run to be killed")
