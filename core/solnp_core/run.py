@@ -43,7 +43,9 @@ class Incumbent:
     multipliers: Floats | None = None
     """As the result gives them: the change in the optimum for a unit rise of each bound."""
     jacobian: Floats | None = None
-    """Of the residuals, at or near x, for the standard errors."""
+    """Of the residuals and then the constraints, at or near x, for the standard errors."""
+    jacobian_error: Floats | None = None
+    """The norm of the error in each column of the residuals' part, if it is known."""
 
 
 class Run:

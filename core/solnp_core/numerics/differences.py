@@ -112,14 +112,14 @@ def plan_stencil(
 
 def evaluate_stencil(run: Run, stencil: Stencil, *, centre: bool) -> Asking[Floats]:
     """The probes' rows, after the centre's if asked, in pieces so that no batch is n by n."""
-    pieces = [np.empty((0, run.outputs.count))]
+    pieces = []
     position = -int(centre)
     while position < len(stencil):
         stop = position + run.largest_batch
         points = stencil.points(max(position, 0), stop)
         pieces.append((yield np.vstack([stencil.x, points]) if position < 0 else points))
         position = stop
-    return np.vstack(pieces)
+    return np.vstack(pieces) if pieces else np.empty((0, run.outputs.count))
 
 
 def mend(run: Run, stencil: Stencil, values: Floats, rows: Floats) -> Asking[Sample]:
