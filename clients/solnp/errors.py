@@ -37,7 +37,7 @@ class ServerUnavailable(SolnpError, ConnectionError):
 
 
 class JobFailed(SolnpError):
-    """A job ended with no result. The message says why."""
+    """A job failed, and has no result. The message says why."""
 
 
 class WaitTimeout(SolnpError, TimeoutError):

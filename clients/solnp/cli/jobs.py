@@ -52,7 +52,7 @@ def submit(
     """
     job = Client(url, token, data=data).submit(file)
     if watch:
-        _watch(job, as_json)
+        _watch(job, as_json, new=True)
     info = job.info()
     warn(info.warnings)
     answer(info, as_json, job.id)
@@ -132,9 +132,9 @@ def watch(
     _watch(find(Client(url, token, data=data), job), as_json)
 
 
-def _watch(job: Job, as_json: bool) -> None:
+def _watch(job: Job, as_json: bool, new: bool = False) -> None:
     try:
-        ended = follow(job, as_json)
+        ended = follow(job, as_json, new=new)
     except KeyboardInterrupt:
         complain(f"The job goes on. `solnp cancel {job.id}` stops it.", "yellow")
         raise
@@ -167,7 +167,7 @@ def resume(
     token: o.Token = None,
     data: o.Data = None,
 ) -> None:
-    """Continue a job that is paused, cancelled or out of budget.
+    """Continue a job that is paused, failed or out of budget.
 
     \b
     Example:

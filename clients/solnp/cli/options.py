@@ -26,7 +26,12 @@ ProblemFile = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, metavar="N", help="Evaluations at once. Default: one for each core."),
+    typer.Option(
+        min=1,
+        metavar="N",
+        envvar="SOLNP_WORKERS",
+        help="Evaluations at once. Default: one for each core.",
+    ),
 ]
 MaxEvaluations = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="A new budget, counted from the start.")

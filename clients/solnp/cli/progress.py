@@ -23,11 +23,18 @@ from solnp.errors import SolnpError
 _POLL_SECONDS = 2.0
 
 
-def follow(job: Job, as_json: bool) -> Record:
-    """Show progress until the job ends. With `as_json`, standard output is left to the answer."""
-    progress = _Progress(job.info(brief=True), stderr=as_json)
+def follow(job: Job, as_json: bool, *, new: bool) -> Record:
+    """Show progress until the job ends: all of a `new` job's, and else from where it stands.
+
+    With `as_json`, standard output is left to the answer.
+    """
+    now = job.info(brief=True)
+    progress = _Progress(now, stderr=as_json)
+    if not new and now.state not in ENDED:
+        progress.note_state(now)
+        progress.log_figures()
     with progress.displayed(job):
-        for event in job.events(progress.job.last_event, brief=True):
+        for event in job.events(0 if new else now.last_event, brief=True):
             if event.kind == "iteration":
                 progress.advance(event.data)
             else:
@@ -43,7 +50,7 @@ def conclude(job: Record, as_json: bool) -> None:
 
 class _Progress:
     def __init__(self, job: Record, stderr: bool) -> None:
-        self.job = job
+        self._job = job
         self._stderr = stderr
         self._console = console(stderr)
         self._live = self._console.is_interactive
@@ -54,7 +61,6 @@ class _Progress:
 
     @contextlib.contextmanager
     def displayed(self, job: Job) -> Iterator[None]:
-        self.note_state(self.job)
         if not self._live:
             yield
             return
@@ -65,18 +71,21 @@ class _Progress:
     def advance(self, iteration: Record) -> None:
         self._round, self._evaluations = iteration["round"], iteration.evaluations
         self._best = iteration
+        self.log_figures()
+
+    def log_figures(self) -> None:
         if not self._live:
             say(self._figures(), stderr=self._stderr)
 
     def note_state(self, change: Record) -> None:
         state = change.state + (f": {one_line(change.reason)}" if change.reason else "")
         if state != self._state and change.state not in ENDED and not self._live:
-            say(f"{title(self.job)} is {state}", stderr=self._stderr)
+            say(f"{title(self._job)} is {state}", stderr=self._stderr)
         self._state = state
 
     def note_poll(self, job: Record) -> None:
         """Take in what no event tells: the runs that end within a round."""
-        self.job = job
+        self._job = job
         self._evaluations = max(self._evaluations, job.evaluations)
 
     def _figures(self) -> str:
@@ -87,9 +96,11 @@ class _Progress:
         return text
 
     def _render(self) -> RenderableType:
-        job = self.job
+        job = self._job
         elapsed = duration(round(time.monotonic() - self._began))
-        self._spinner.update(text=Text(f"{title(job)} is {self._state}  {elapsed}", "bold"))
+        self._spinner.update(
+            text=Text(f"{title(job)} is {self._state or job.state}  {elapsed}", "bold")
+        )
         budget = f"budget {job.max_evaluations}, {job.failed_evaluations} failed, {job.method}"
         return Group(
             self._spinner,

@@ -43,15 +43,22 @@ def run(
       solnp run problem.yaml --max-evaluations 6000 --export runs.csv
     """
     definition, registration = submission_of(file)
+    if registration is None and (name := definition.get("simulator")):
+        raise InvalidInput(
+            f"simulator: {name!r} names a simulator on a server. Use `solnp submit`, or describe "
+            f"it in the file, as in: simulator: {{kind: python, file: {name}.py}}"
+        )
     budget = o.given(max_evaluations=max_evaluations, max_seconds=max_seconds)
     with contextlib.ExitStack() as stack:
         csv = stack.enter_context(destination(export)) if export else None
         client = stack.enter_context(private_client(file, file.name, workers))
-        version = _register(client, definition, registration)
-        job = None if fresh else _resume(client, definition, version, budget, as_json)
-        job = job or client.submit(_with_options(definition, budget))
+        version = None
+        if registration is not None:  # its version is new only if it has changed
+            version = client.register(definition["simulator"], registration, reuse=True).version
+        resumed = None if fresh else _resume(client, definition, version, budget, as_json)
+        job = resumed or client.submit(_with_options(definition, budget))
         try:
-            ended = follow(job, as_json)
+            ended = follow(job, as_json, new=resumed is None)
         except KeyboardInterrupt:
             complain("Stopped. Finished runs are kept; run it again to go on.", "yellow")
             raise
@@ -83,21 +90,6 @@ def private_client(file: Path, store: str, workers: int | None) -> Iterator[Clie
         raise ServerUnavailable(str(error)) from None
 
 
-def _register(
-    client: Client, definition: dict[str, Any], registration: dict[str, Any] | None
-) -> int | None:
-    """Register the file's simulator, and give its version, which is new only if it changed."""
-    name = definition.get("simulator")
-    if name is None:
-        return None
-    if registration is None:
-        raise InvalidInput(
-            f"simulator: {name!r} names a simulator on a server. Use `solnp submit`, or describe "
-            f"it in the file, as in: simulator: {{kind: python, file: {name}.py}}"
-        )
-    return int(client.register(name, registration, reuse=True).version)
-
-
 def _resume(
     client: Client,
     definition: dict[str, Any],
@@ -126,7 +118,7 @@ def _can_go_on(job: Record, budget: dict[str, Any]) -> bool:
     if job.state == "finished":
         return bool(budget) and job.result.status == "budget_exhausted"
     # A job that failed at its start has nothing to keep, and its cause may be mended by now.
-    return job.state != "failed" or job.best is not None
+    return job.state == "paused" or (job.state == "failed" and job.best is not None)
 
 
 def _with_options(definition: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:

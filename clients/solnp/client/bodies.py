@@ -25,7 +25,7 @@ class Submission(NamedTuple):
 def registration_of(simulator: SimulatorLike) -> dict[str, Any]:
     # The imports in this module are late because they load numpy and SciPy.
     if isinstance(simulator, Mapping):
-        return dict(plain(simulator))
+        return _with_files_read(plain(simulator))
     if isinstance(simulator, str | os.PathLike):
         from solnp.files import load_registration
 
@@ -37,6 +37,18 @@ def registration_of(simulator: SimulatorLike) -> dict[str, Any]:
         return function_registration(simulator)
     kind = type(simulator).__name__
     raise InvalidInput(f"A simulator is a function, a file's path or a registration, not a {kind}.")
+
+
+def _with_files_read(registration: dict[str, Any]) -> dict[str, Any]:
+    """A mapping may name files as a problem file does, relative to the working folder."""
+    if "file" not in registration and not isinstance(registration.get("files"), list):
+        return registration
+
+    from solnp.files.reading import errors_in
+    from solnp.files.registration import resolve_registration
+
+    with reading(), errors_in(Path("simulator")):
+        return resolve_registration(registration, Path())
 
 
 def submission_of(problem: FilePath | Mapping[str, Any]) -> Submission:

@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -66,7 +67,8 @@ def parse_url(text: str) -> httpx.URL:
     address = text.strip().partition("#")[0]
     try:
         url = httpx.URL(address if "://" in address else f"http://{address}")
-        if url.scheme in ("http", "https") and url.host and (url.port or 0) < 2**16:
+        is_host = re.fullmatch(r"[\w:-]{1,63}(\.[\w-]{1,63})*\.?", url.host)
+        if url.scheme in ("http", "https") and is_host and (url.port or 0) < 2**16:
             return url.copy_with(query=None)
     except (httpx.InvalidURL, UnicodeError):
         pass

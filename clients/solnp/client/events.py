@@ -38,7 +38,7 @@ class Outage:
         self._delay = 0.0
 
 
-def follow(connection: Connection, job: str, after: int | None, brief: bool) -> Iterator[Event]:
+def follow(connection: Connection, job: str, after: int, brief: bool) -> Iterator[Event]:
     """The events of the job at the path `job`, each once, until it has ended."""
     outage = Outage()
     while True:
@@ -51,7 +51,7 @@ def follow(connection: Connection, job: str, after: int | None, brief: bool) -> 
                     yield event
             # A server that shuts down closes the stream too.
             now = connection.get(job, brief=True)
-            if now.state in ENDED and (after is None or after >= now.last_event):
+            if now.state in ENDED and after >= now.last_event:
                 return
             time.sleep(0.1)
         except ServerUnavailable as error:

@@ -48,11 +48,11 @@ class Job:
         """Wait for the job's end, through pauses and restarts of the server, and give its result.
 
         A result is not always a success: read its `success` and `message`. Raises `JobFailed`
-        for a job that failed or has no result, and `WaitTimeout` after `timeout` seconds.
+        for a job that failed, and `WaitTimeout` after `timeout` seconds.
         """
         job = self._ended(math.inf if timeout is None else timeout)
-        if job.state == "failed" or job.result is None:
-            raise JobFailed(job.error or f"Job {self.id} was {job.state} before it had a result.")
+        if job.state == "failed":
+            raise JobFailed(f"Job {self.id} failed: {job.error}")
         result: Record = job.result
         return result
 
@@ -76,7 +76,7 @@ class Job:
             if time.monotonic() >= deadline:
                 raise WaitTimeout(f"Job {self.id} is still {situation} after {timeout:g} s.")
 
-    def events(self, after: int | None = None, *, brief: bool = False) -> Iterator[Event]:
+    def events(self, after: int = 0, *, brief: bool = False) -> Iterator[Event]:
         """Every event since the start, or since the one with the id `after`, until the job ends."""
         return follow(self._connection, self._path, after, brief)
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -34,6 +35,8 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
     """JSON data from what people pass: arrays, series, tuples, numpy scalars, infinite bounds."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, Mapping):
         return {str(key): plain(entry, (*path, str(key))) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):

@@ -26,7 +26,7 @@ export function actionsPanel(path, caller, refresh) {
   const button = (label, action) => html("button", { onclick: acting(action) }, label);
 
   function cancel() {
-    const question = "Cancel this job? Runs under way are killed. Its best point stays.";
+    const question = "Cancel this job for good? Runs under way are killed. Its best point stays.";
     return confirm(question) && post(`${path}/cancel`);
   }
 
@@ -54,7 +54,8 @@ export function actionsPanel(path, caller, refresh) {
     const pause = button("Pause", () => post(`${path}/pause`));
     const resume = button("Resume", () => post(`${path}/resume`));
     if (job.state === "finished") return job.result?.status === "budget_exhausted" && budgetForm(job);
-    if (job.state === "cancelled" || job.state === "failed") return resume;
+    if (job.state === "cancelled") return null;
+    if (job.state === "failed") return resume;
     return [job.state === "paused" ? resume : pause, button("Cancel", cancel)];
   }
 

@@ -5,7 +5,7 @@ import { html, update } from "../dom.js";
 import { count, duration, words } from "../format.js";
 import { badge, card, muted, notice } from "../parts.js";
 
-const PAGE = 20;
+const PAGE = 10;
 
 export function failuresPanel(path) {
   const list = html("div");
@@ -35,7 +35,7 @@ export function failuresPanel(path) {
   const load = () => (loading = loading.then(fill, fill));
 
   more.onclick = () => {
-    wanted += 5 * PAGE;
+    wanted += 10 * PAGE;
     load();
   };
 

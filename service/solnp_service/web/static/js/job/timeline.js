@@ -58,13 +58,14 @@ function drawing({ workers, seconds }, width) {
 
 function lane({ worker, spans }, total, x, height) {
   // One path for many bars, since a large cluster has tens of thousands of them.
-  const bars = (chosen, narrowest) =>
-    chosen
-      .map((span) => {
-        const length = Math.max(x(span.end) - x(span.start), narrowest).toFixed(1);
-        return `M${x(span.start).toFixed(1)} 0h${length}v${height}h-${length}z`;
-      })
-      .join("");
+  const bar = (span, narrowest, depth) => {
+    const length = Math.max(x(span.end) - x(span.start), narrowest).toFixed(1);
+    return `M${x(span.start).toFixed(1)} 0h${length}v${depth}h-${length}z`;
+  };
+  const busyBar = (span) => bar(span, 0.5, height);
+  // As deep as the share of the slice's runs that failed, but never too small to see.
+  const failedBar = (span) => bar(span, 2, Math.max((height * span.failed) / span.evaluations, 4));
+  const failures = spans.filter((span) => span.failed);
   const shadeOf = (span) => SHADES.find((shade) => span.busy <= shade * (span.end - span.start)) ?? 1;
   const share = Math.min(sum(spans, "busy") / total, 1);
   const counts = `${count(sum(spans, "evaluations"))} evaluations, ${count(sum(spans, "failed"))} failed`;
@@ -74,11 +75,10 @@ function lane({ worker, spans }, total, x, height) {
     svg("text", { y: baseline }, worker.length > 19 ? `…${worker.slice(-18)}` : worker),
     svg("rect", { class: "idle", x: x(0), width: x(total) - x(0), height }),
     SHADES.map((shade) => {
-      const d = bars(spans.filter((span) => shadeOf(span) === shade), 0.5);
+      const d = spans.filter((span) => shadeOf(span) === shade).map(busyBar).join("");
       return d && svg("path", { class: "busy", "fill-opacity": shade, d });
     }),
-    spans.some((span) => span.failed) &&
-      svg("path", { class: "failed", d: bars(spans.filter((span) => span.failed), 2) }),
+    failures.length > 0 && svg("path", { class: "failed", d: failures.map(failedBar).join("") }),
     svg("text", { x: x(total) + SHARES, y: baseline, "text-anchor": "end" }, `${Math.round(100 * share)}% busy`),
   ];
 }

@@ -1,0 +1,110 @@
+"""The commands that need no server: `init`, `try` and `run`."""
+
+import json
+import signal
+from pathlib import Path
+
+import pytest
+
+from tests.clients.cli.processes import started
+from tests.clients.problems import bowl
+from tests.support.waiting import wait_until
+
+# It notes each call, and holds the runs after the first round while the file `hold` exists.
+MODEL = """
+import pathlib, time
+
+def model(x, folder):
+    calls, hold = pathlib.Path(folder, "calls"), pathlib.Path(folder, "hold")
+    while hold.exists() and max(abs(x)) > 0.01:
+        pathlib.Path(folder, "held").touch()
+        time.sleep(0.02)
+    with calls.open("a") as file:
+        print(x.tolist(), file=file)
+    return (x[0] - 1) ** 2 + (x[1] - 2) ** 2
+"""
+
+
+@pytest.fixture
+def problem(tmp_path):
+    (tmp_path / "model.py").write_text(MODEL)
+    fields = {"simulator": {"file": "model.py"}, "parameters": {"folder": str(tmp_path)}}
+    path = tmp_path / "problem.json"
+    path.write_text(json.dumps(bowl(minimize="value", **fields)))
+    return path
+
+
+def interrupt(problem, number, *flags):
+    """Stops a run in its second round, and gives what it printed."""
+    hold, held = problem.with_name("hold"), problem.with_name("held")
+    hold.touch()
+    with started("run", problem, "--workers", 3, *flags) as process:
+        wait_until(held.exists)
+        process.send_signal(number)
+        out, err = process.communicate()
+    hold.unlink()
+    held.unlink()
+    assert process.returncode == 130
+    assert "run it again" in err
+    assert "Traceback" not in err
+    return out
+
+
+def test_starter_problem_runs_as_written(solnp):
+    assert solnp("init", "beam").code == 0
+    assert solnp("init", "beam").code == 2
+    tried = solnp("try", "beam/problem.yaml", "width=0.2", "--json")
+    assert tried.json["outputs"]["mass"] == pytest.approx(7850 * 0.2 * 0.1 * 2)
+
+    ran = solnp("run", "beam/problem.yaml", "--workers", 3, "--export", "runs.csv")
+
+    # At the optimum the height is four widths, and the deflection is at its limit.
+    width = (4 * 5000 * 2**3 / (210e9 * 64 * 0.01)) ** 0.25
+    assert ran.code == 0
+    assert f"\nobjective {7850 * 4 * width**2 * 2:.2f}" in ran.out
+    assert "\nround 1  evaluations " in ran.out
+    assert "\x1b" not in ran.out
+    assert Path("runs.csv").read_text().startswith("index,")
+    assert Path("beam/.solnp").is_dir()
+
+
+def test_run_goes_on_after_ctrl_c_and_pays_for_nothing_twice(solnp, problem):
+    first = interrupt(problem, signal.SIGINT)
+
+    ran = solnp("run", problem, "--workers", 3, "--json")
+
+    assert ran.code == 0
+    assert ran.json["id"] in first
+    assert "Resuming" in ran.err
+    assert "\nround " in ran.err
+    calls = problem.with_name("calls").read_text().splitlines()
+    assert len(calls) == len(set(calls)) == ran.json["evaluations"]
+
+
+def test_changed_simulator_is_a_new_job(solnp, problem):
+    first = interrupt(problem, signal.SIGTERM)
+    problem.with_name("model.py").write_text(MODEL.replace("** 2\n", "** 2 + 1\n"))
+
+    ran = solnp("run", problem, "--workers", 3, "--json")
+
+    assert ran.json["id"] not in first
+    assert "has changed" in ran.err
+    assert ran.json["result"]["objective"] == pytest.approx(1.5, abs=1e-5)
+
+
+def test_only_the_same_problem_continues_with_a_larger_budget(solnp, tmp_path):
+    path = tmp_path / "problem.json"
+
+    def run(definition, *flags):
+        path.write_text(json.dumps(definition))
+        return solnp("run", path, "--workers", 1, "--json", "--max-evaluations", *flags)
+
+    definition = bowl()
+    first = run(definition, 3)
+    changed = run(definition | {"constraints": []}, 4)
+    fresh = run(definition, 4, "--fresh")
+    continued = run(definition, 500)
+
+    assert (first.code, continued.code) == (3, 0)
+    assert len({ran.json["id"] for ran in (first, changed, fresh)}) == 3
+    assert continued.json["id"] == fresh.json["id"]

@@ -1,0 +1,1 @@
+from tests.clients.fixtures import clean_environment, client, gate  # noqa: F401

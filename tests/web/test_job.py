@@ -1,0 +1,126 @@
+"""The page of one job."""
+
+import csv
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.clients.problems import bowl, held_bowl, unique
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def cells(page, panel, label):
+    row = page.get_by_role("region", name=panel).get_by_role("row").filter(has_text=label)
+    row.wait_for()
+    return row.get_by_role("cell").all_inner_texts()
+
+
+def test_job_is_followed_live_to_its_answer(page, client, gate):
+    job = client.submit(held_bowl(gate))
+    page.goto(f"/#/jobs/{job.id}")
+    expect(page.get_by_text("No point has been evaluated yet.")).to_be_visible()
+    press(page, "Pause")
+    expect(page.get_by_text("paused", exact=True)).to_be_visible()
+    gate.touch()
+    press(page, "Resume")
+
+    expect(page.get_by_text("finished: converged")).to_be_visible()
+    expect(page.get_by_text("active", exact=True)).to_be_visible()
+    _, value, slack, multiplier = cells(page, "Constraints", "budget")
+    assert list(map(float, (value, slack, multiplier))) == pytest.approx([2, 0, -1], abs=1e-2)
+    _, value, lower, _, upper = cells(page, "Best variables", "x[1]")
+    assert list(map(float, (value, lower, upper))) == pytest.approx([1.5, -5, 5], abs=1e-3)
+    expect(page.get_by_role("img", name="at 65% of its range")).to_be_visible()
+    for chart in ("Objective by round", "Violation by round"):
+        expect(page.get_by_role("img", name=f"{chart}, round {job.info().rounds}:")).to_be_visible()
+    expect(page.get_by_role("region", name="Evaluations by worker")).to_contain_text("% busy")
+
+    with page.expect_download() as download:
+        press(page, "Export CSV")
+    with download.value.path().open(newline="") as file:
+        assert len(list(csv.DictReader(file))) == job.info().evaluations
+
+
+def test_cancel_asks_first_and_a_reader_cannot(page, client, gate):
+    job = client.submit(held_bowl(gate))
+    page.goto(f"/#/jobs/{job.id}")
+    with page.expect_event("dialog") as asked:
+        page.once("dialog", lambda dialog: dialog.dismiss())
+        press(page, "Cancel")
+    assert "Cancel this job" in asked.value.message
+    assert job.state != "cancelled"
+
+    reader = page.context.new_page()
+    reader.goto(f"/#token={client.create_token(unique('reader'), 'read').token}")
+    reader.goto(f"/#/jobs/{job.id}")
+    expect(reader.get_by_role("main").get_by_role("button")).to_have_text(
+        ["Export CSV", "Export JSON"]
+    )
+
+    page.once("dialog", lambda dialog: dialog.accept())
+    press(page, "Cancel")
+    expect(page.get_by_text("cancelled", exact=True)).to_be_visible()
+    job.delete()
+    expect(page.locator(".notice.bad")).to_contain_text(job.id)
+
+
+def test_job_out_of_budget_is_given_more(page, client):
+    job = client.submit(bowl(options={"max_evaluations": 4}))
+    page.goto(f"/#/jobs/{job.id}")
+    page.get_by_label("Evaluations in all").fill("500")
+    press(page, "Resume")
+    expect(page.get_by_text("finished: converged")).to_be_visible()
+    assert job.info().max_evaluations == 500
+
+
+def test_failed_runs_show_their_logs_and_text_stays_text(page, client):
+    def fragile(x):
+        print(MARKUP, "logged")
+        if any(x[10:]):
+            raise ValueError(MARKUP)
+        return float(sum(x))
+
+    definition = bowl(
+        name=MARKUP,
+        simulator=fragile,
+        variables={"x": {"start": [0] * 60, "lower": -1, "upper": 1}},
+        minimize="value",
+        constraints={MARKUP: "sum(x) <= 2"},
+        options={"max_evaluations": 61},
+    )
+    job = client.submit(definition)
+    job.wait()
+    failed = job.info().failed_evaluations
+    page.get_by_role("link", name=MARKUP).click()
+
+    failures = page.get_by_role("region", name="Failed runs")
+    expect(failures.locator("summary")).to_have_count(10)
+    failures.get_by_role("button", name="Show more").click()
+    expect(failures.locator("summary")).to_have_count(failed)
+    failures.locator("summary").last.press("Enter")
+    expect(failures).to_contain_text(f"{MARKUP} logged")
+    expect(failures).to_contain_text("Traceback")
+    expect(page.locator(".timeline path.failed").first).to_be_visible()
+    expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
+    expect(page.get_by_role("region", name="Constraints")).to_contain_text(MARKUP)
+    expect(page.locator("main img, main b")).to_have_count(0)
+
+    variables = page.get_by_role("region", name="Best variables")
+    expect(variables.locator("tbody tr")).to_have_count(50)
+    variables.get_by_role("button", name="Show more").click()
+    expect(variables.locator("tbody tr")).to_have_count(60)
+
+
+def test_page_reports_an_outage_and_recovers(page, client):
+    job = client.submit(bowl())
+    page.context.set_offline(True)
+    expect(page.locator("#outage")).to_have_text(re.compile("does not answer"))
+    page.context.set_offline(False)
+    expect(page.get_by_text(job.id)).to_be_visible()
+    expect(page.locator("#outage")).to_be_empty()
