@@ -10,12 +10,15 @@ from typing import Annotated, BinaryIO
 import typer
 
 from solnp.cli import options as o
+from solnp.cli.connecting import connected
 from solnp.cli.jobs import find
 from solnp.client.client import Client
 from solnp.errors import InvalidInput
 
 
+@connected
 def export(
+    client: Client,
     job: o.JobId,
     output: Annotated[
         Path | None,
@@ -25,9 +28,6 @@ def export(
         bool, typer.Option("--iterations", help="The best point of each batch, not every run.")
     ] = False,
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """Write a job's evaluations as CSV. It opens safely in a spreadsheet.
 
@@ -36,7 +36,7 @@ def export(
       solnp export tumor -o tumor.csv
       solnp export tumor --iterations --json
     """
-    found = find(Client(url, token, data=data), job)
+    found = find(client, job)
     with destination(output) as file:
         if as_json or (output and output.suffix.lower() == ".json"):
             rows = found.iterations(flat=False) if iterations else found.evaluations(flat=False)

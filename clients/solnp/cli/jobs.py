@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from solnp.cli import options as o
+from solnp.cli.connecting import connected
 from solnp.cli.progress import conclude, follow
 from solnp.cli.summary import print_job, title
 from solnp.cli.terminal import answer, complain, say, table, warn
@@ -33,13 +34,9 @@ def local_time(moment: str) -> str:
     return datetime.fromisoformat(moment).astimezone().strftime("%Y-%m-%d %H:%M")
 
 
+@connected
 def submit(
-    file: o.ProblemFile,
-    watch: o.Watch = False,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
+    client: Client, file: o.ProblemFile, watch: o.Watch = False, as_json: o.AsJson = False
 ) -> None:
     """Start a job on the server, and print its id.
 
@@ -50,7 +47,7 @@ def submit(
       solnp submit problem.yaml --watch
       job=$(solnp submit problem.yaml)
     """
-    job = Client(url, token, data=data).submit(file)
+    job = client.submit(file)
     if watch:
         _watch(job, as_json, new=True)
     info = job.info()
@@ -58,16 +55,15 @@ def submit(
     answer(info, as_json, job.id)
 
 
+@connected
 def list_jobs(
+    client: Client,
     state: Annotated[
         list[str] | None, typer.Option(help="Only jobs in this state. May be repeated.")
     ] = None,
     owner: Annotated[str | None, typer.Option(help="Only this owner's jobs.")] = None,
     limit: Annotated[int, typer.Option(min=1, metavar="N", help="The newest N.")] = 100,
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """List jobs, newest first.
 
@@ -75,7 +71,7 @@ def list_jobs(
     Example:
       solnp jobs --state running --state paused
     """
-    jobs = Client(url, token, data=data).jobs(state=state or None, owner=owner, limit=limit + 1)
+    jobs = client.jobs(state=state or None, owner=owner, limit=limit + 1)
     answer(jobs[:limit], as_json, _print_jobs)
     if len(jobs) > limit:
         complain(f"These are the newest {limit}; --limit shows more.", "dim")
@@ -97,13 +93,8 @@ def _print_jobs(jobs: list[Record]) -> None:
     table(header.split(), rows)
 
 
-def show(
-    job: o.JobId,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
-) -> None:
+@connected
+def show(client: Client, job: o.JobId, as_json: o.AsJson = False) -> None:
     """Show a job's state and its best point.
 
     \b
@@ -111,16 +102,11 @@ def show(
       solnp show tumor
       solnp show tumor --json | jq .best.variables
     """
-    answer(find(Client(url, token, data=data), job).info(), as_json, print_job)
+    answer(find(client, job).info(), as_json, print_job)
 
 
-def watch(
-    job: o.JobId,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
-) -> None:
+@connected
+def watch(client: Client, job: o.JobId, as_json: o.AsJson = False) -> None:
     """Follow a job until it ends, and exit by how it did.
 
     Ctrl-C stops the watching, not the job.
@@ -129,7 +115,7 @@ def watch(
     Example:
       solnp watch tumor && echo converged
     """
-    _watch(find(Client(url, token, data=data), job), as_json)
+    _watch(find(client, job), as_json)
 
 
 def _watch(job: Job, as_json: bool, new: bool = False) -> None:
@@ -141,31 +127,25 @@ def _watch(job: Job, as_json: bool, new: bool = False) -> None:
     conclude(ended, as_json)
 
 
-def pause(
-    job: o.JobId,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
-) -> None:
+@connected
+def pause(client: Client, job: o.JobId, as_json: o.AsJson = False) -> None:
     """Pause a job. Runs under way finish and are kept.
 
     \b
     Example:
       solnp pause tumor
     """
-    _print_state(find(Client(url, token, data=data), job).pause(), as_json)
+    _print_state(find(client, job).pause(), as_json)
 
 
+@connected
 def resume(
+    client: Client,
     job: o.JobId,
     max_evaluations: o.MaxEvaluations = None,
     max_seconds: o.MaxSeconds = None,
     watch: o.Watch = False,
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """Continue a job that is paused, failed or out of budget.
 
@@ -173,36 +153,30 @@ def resume(
     Example:
       solnp resume tumor --max-evaluations 6000 --watch
     """
-    found = find(Client(url, token, data=data), job)
+    found = find(client, job)
     resumed = found.resume(**o.given(max_evaluations=max_evaluations, max_seconds=max_seconds))
     if watch:
         _watch(found, as_json)
     _print_state(resumed, as_json)
 
 
-def cancel(
-    job: o.JobId,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
-) -> None:
+@connected
+def cancel(client: Client, job: o.JobId, as_json: o.AsJson = False) -> None:
     """End a job and kill its runs. Its best point stays.
 
     \b
     Example:
       solnp cancel tumor
     """
-    _print_state(find(Client(url, token, data=data), job).cancel(), as_json)
+    _print_state(find(client, job).cancel(), as_json)
 
 
+@connected
 def delete(
+    client: Client,
     job: o.JobId,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask at a terminal.")] = False,
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """Delete a job and its evaluations for good.
 
@@ -210,7 +184,7 @@ def delete(
     Example:
       solnp delete tumor --yes
     """
-    found = find(Client(url, token, data=data), job)
+    found = find(client, job)
     info = found.info(brief=True)
     if sys.stdin.isatty() and not yes:
         question = f"{title(info)} has {info.evaluations} evaluations. Delete it?"

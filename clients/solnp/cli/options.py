@@ -6,14 +6,6 @@ from typing import Annotated, Any
 import typer
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")]
-Url = Annotated[
-    str | None,
-    typer.Option(help="The server. Default: SOLNP_URL, or the server on this machine."),
-]
-Token = Annotated[
-    str | None,
-    typer.Option(help="Default: SOLNP_TOKEN, which other users cannot see, or the local token."),
-]
 Data = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The local server's data folder. Default: SOLNP_DATA."),

@@ -105,7 +105,10 @@ def _resume(
         if same and brief.simulator_version == version:
             if not _can_go_on(brief, budget):
                 return None
-            job.resume(**budget)
+            try:
+                job.resume(**budget)
+            except InvalidInput as error:
+                raise InvalidInput(f"{error} Or add --fresh to start again.") from None
             kept = f"{brief.evaluations} evaluations are kept"
             say(f"Resuming job {job.id}: {kept}. --fresh starts again.", stderr=as_json)
             return job

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from solnp.cli import options as o
+from solnp.cli.connecting import connected
 from solnp.cli.jobs import local_time
 from solnp.cli.terminal import answer, say, table, warn
 from solnp.client.client import Client
@@ -14,7 +15,9 @@ from solnp.client.records import Record
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The name that jobs refer to.")]
 
 
+@connected
 def register(
+    client: Client,
     name: Name,
     file: Annotated[
         Path,
@@ -29,9 +32,6 @@ def register(
         float | None, typer.Option(metavar="S", help="Seconds that one run may take.")
     ] = None,
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """Register a simulator, or a new version of one.
 
@@ -41,21 +41,20 @@ def register(
       solnp register filter ngspice.yaml
     """
     settings = o.given(function=function, timeout=timeout)
-    simulator = Client(url, token, data=data).register(name, file, **settings)
+    simulator = client.register(name, file, **settings)
     warn(simulator.warnings)
     answer(simulator, as_json, f"Registered {simulator.name}, version {simulator.version}.")
 
 
-def list_simulators(
-    as_json: o.AsJson = False, url: o.Url = None, token: o.Token = None, data: o.Data = None
-) -> None:
+@connected
+def list_simulators(client: Client, as_json: o.AsJson = False) -> None:
     """List the registered simulators.
 
     \b
     Example:
       solnp simulators --json
     """
-    answer(Client(url, token, data=data).simulators(), as_json, _print_simulators)
+    answer(client.simulators(), as_json, _print_simulators)
 
 
 def _print_simulators(simulators: list[Record]) -> None:
@@ -66,18 +65,13 @@ def _print_simulators(simulators: list[Record]) -> None:
     table(("name", "version", "kind", "owner", "created"), rows)
 
 
-def unregister(
-    name: Name,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
-) -> None:
+@connected
+def unregister(client: Client, name: Name, as_json: o.AsJson = False) -> None:
     """Remove a simulator, so that no new job can use it.
 
     \b
     Example:
       solnp unregister tumor
     """
-    Client(url, token, data=data).delete_simulator(name)
+    client.delete_simulator(name)
     answer({"deleted": name}, as_json, f"Removed {name}.")

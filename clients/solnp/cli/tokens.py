@@ -7,6 +7,7 @@ from urllib.parse import quote
 import typer
 
 from solnp.cli import options as o
+from solnp.cli.connecting import connected
 from solnp.cli.jobs import local_time
 from solnp.cli.terminal import answer, complain, table
 from solnp.client.client import Client
@@ -57,16 +58,15 @@ def local_token(
 
 
 @app.command()
+@connected
 def create(
+    client: Client,
     name: Name,
     scope: Annotated[
         Literal["read", "submit", "admin"],
         typer.Option(help="Only admin registers simulators and changes others' jobs."),
     ] = "submit",
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """Make a named token, and print it once.
 
@@ -74,22 +74,21 @@ def create(
     Example:
       solnp token create dashboard --scope read
     """
-    made = Client(url, token, data=data).create_token(name, scope)
+    made = client.create_token(name, scope)
     answer(made, as_json, made.token)
     complain("Keep it now: the server stores only its hash.", "dim")
 
 
 @app.command("list")
-def list_tokens(
-    as_json: o.AsJson = False, url: o.Url = None, token: o.Token = None, data: o.Data = None
-) -> None:
+@connected
+def list_tokens(client: Client, as_json: o.AsJson = False) -> None:
     """List the named tokens.
 
     \b
     Example:
       solnp token list
     """
-    answer(Client(url, token, data=data).tokens(), as_json, _print_tokens)
+    answer(client.tokens(), as_json, _print_tokens)
 
 
 def _print_tokens(tokens: list[Record]) -> None:
@@ -97,18 +96,13 @@ def _print_tokens(tokens: list[Record]) -> None:
 
 
 @app.command()
-def revoke(
-    name: Name,
-    as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
-) -> None:
+@connected
+def revoke(client: Client, name: Name, as_json: o.AsJson = False) -> None:
     """Revoke a named token. Its jobs go on.
 
     \b
     Example:
       solnp token revoke dashboard
     """
-    Client(url, token, data=data).revoke_token(name)
+    client.revoke_token(name)
     answer({"revoked": name}, as_json, f"Revoked {name}.")

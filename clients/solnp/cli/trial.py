@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from solnp.cli import options as o
+from solnp.cli.connecting import connected
 from solnp.cli.exits import Exit
 from solnp.cli.run import private_client
 from solnp.cli.summary import duration, print_rows
@@ -27,7 +28,9 @@ class _Subject(NamedTuple):
     inputs: dict[str, Any]
 
 
+@connected
 def try_simulator(
+    client: Client,
     target: Annotated[
         str,
         typer.Argument(
@@ -42,9 +45,6 @@ def try_simulator(
         Path | None, typer.Option(metavar="FILE", help="Inputs in YAML, JSON or TOML.")
     ] = None,
     as_json: o.AsJson = False,
-    url: o.Url = None,
-    token: o.Token = None,
-    data: o.Data = None,
 ) -> None:
     """Run a simulator once, and show its outputs and its log.
 
@@ -60,11 +60,11 @@ def try_simulator(
     name, registration, values = _subject(target)
     values |= _read_inputs(inputs) | dict(map(_parse_input, assignments or ()))
     if registration is None:
-        trial = Client(url, token, data=data).evaluate(name, values)
+        trial = client.evaluate(name, values)
     else:
-        with private_client(Path(target), "try", workers=1) as client:
-            client.register(name, registration, reuse=True)
-            trial = client.evaluate(name, values)
+        with private_client(Path(target), "try", workers=1) as here:
+            here.register(name, registration, reuse=True)
+            trial = here.evaluate(name, values)
     answer(trial, as_json, _print_trial)
     raise typer.Exit(Exit.SUCCESS if trial.status == "ok" else Exit.FAILED)
 
