@@ -1,0 +1,167 @@
+"""Algorithm 1 of Tröltzsch (2016): an SQP step on interpolation models for each evaluation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solnp_core.arrays import Floats
+from solnp_core.methods.ecdfo.point_set import PointSet, capacity
+from solnp_core.numerics.coverage import Coverage, coverage, near_slopes
+from solnp_core.numerics.difference_table import measure_noise
+from solnp_core.numerics.model_step import Plan, plan_step
+from solnp_core.numerics.scaling import grown_scale
+from solnp_core.result import Status
+from solnp_core.run import Asking, Ending, Run
+
+_FIRST_RADIUS = 0.3  # of the scale, along each variable
+_FINEST = 1e-10
+_REFINEMENT = 0.2
+_IDLE_ITERATIONS = 300  # in a row without an evaluation
+_FLAT = Ending(
+    Status.STALLED,
+    "The objective is the same at every point tried: check that the variables reach the simulator.",
+)
+NOISE_FOUND = Ending(Status.STALLED, "The outputs are noisy.")
+
+
+class Descent:
+    """The radius halves at each failure, but only down to the resolution (section 4.3).
+
+    Only there, and before convergence is claimed, is an evaluation spent on geometry alone.
+    """
+
+    def __init__(self, run: Run, points: PointSet, scale: Floats, spacing: float) -> None:
+        self._run, self._points, self._scale = run, points, scale
+        self._radius = _FIRST_RADIUS * run.n**0.5
+        self._resolution = min(spacing, self._radius)
+        self._plan: Plan | None = None
+        self._failed = False  # whether the last step failed, though it was within the resolution
+        self._misses = [np.inf, np.inf]  # the models' error at the last resolution and at this one
+        self._failures_in_noise = 0
+        self._mendings = 0  # in a row: the simulator may fail wherever the geometry lacks a point
+        self._exact = False
+
+    def finish(self) -> Asking[Ending]:
+        idle = 0
+        while idle < _IDLE_ITERATIONS:
+            plan, spent = self._replan(), len(self._run.ledger)
+            verdict = plan.verdict()
+            if verdict or self._failed or not plan.promise > 0 or self._points.holds(plan.trial):
+                self._failed = False
+                if ending := (yield from self._check_models(plan, verdict)):
+                    return ending
+            else:
+                yield from self._try_step(plan)
+            idle = idle + 1 if len(self._run.ledger) == spent else 0
+        return Ending(Status.STALLED)
+
+    def _replan(self) -> Plan:
+        run, points, last = self._run, self._points, self._plan
+        self._scale = grown_scale(run.space, self._scale, points.x)
+        blur = last.blur if last else 0.0
+        self._resolution = max(self._resolution, self._floor(last) if last else 0.0)
+        self._radius = max(self._radius, self._resolution)
+        fitted = points.fit(self._scale, self._radius, self._resolution, blur / 3)
+        self._plan = plan_step(run, points.x, points.row, fitted, self._scale, self._radius, last)
+        run.incumbent = self._plan.incumbent()
+        return self._plan
+
+    def _floor(self, plan: Plan) -> float:
+        return plan.blur if self._noisy(plan) else _FINEST
+
+    def _noisy(self, plan: Plan) -> bool:
+        return self._run.outputs.noise.matters(plan.row, self._run.outputs.sizes)
+
+    def _coverage(self, x: Floats, distance: float) -> Coverage:
+        known = np.vstack([self._points.x, self._points.points])
+        return coverage(self._run, x, distance * self._scale, known)
+
+    def _try_step(self, plan: Plan) -> Asking[None]:
+        """Evaluate the trial point. Spare workers improve the geometry around it."""
+        batch, self._mendings = plan.trial[None], 0
+        if spare := min(self._run.parallelism, capacity(self._run.n)) - 1:
+            distance = max(
+                plan.length / 10, min(self._resolution, plan.length), plan.proof_distance
+            )
+            probes = self._coverage(plan.trial, distance).probes(self._run, spare)
+            batch = np.vstack([batch, probes])
+        rows = yield batch
+        gain = plan.gain(rows[0])
+        self._radius = plan.next_radius(rows[0])
+        self._failed = gain <= 0 and min(plan.radius, plan.length) <= 1.1 * self._resolution
+        self._misses[1] = abs(gain - plan.promise) * float(plan.weights[0])
+        if plan.wild(rows[0]) and plan.length > 2 * self._resolution:
+            self._radius = plan.length / 5
+        else:
+            self._learn(plan, batch, rows)
+
+    def _learn(self, plan: Plan, batch: Floats, rows: Floats) -> None:
+        gains = np.array([plan.gain(row) for row in rows])
+        best = gains.argmax()
+        for index in np.argsort(gains, kind="stable"):
+            self._points.add(batch[index], rows[index], as_centre=index == best and gains[best] > 0)
+
+    def _check_models(self, plan: Plan, verdict: Status | None) -> Asking[Ending | None]:
+        """The models see no way on, or were wrong: mend their geometry, or else look closer."""
+        cover = self._coverage(plan.x, self._resolution)
+        unproven = self._resolution > 1.5 * plan.proof_distance
+        if verdict and unproven and (not cover.gaps or plan.length < 0.1 * self._resolution):
+            self._resolution = max(self._resolution / 10, plan.proof_distance)
+        elif cover.gaps and self._mendings <= 3 * self._run.n + 10:
+            batch = cover.probes(self._run, min(self._run.parallelism, capacity(self._run.n)))
+            self._mendings += min(len(batch), cover.gaps)
+            self._learn(plan, batch, (yield batch))
+            return None
+        elif verdict and not cover.gaps:
+            return (yield from self._conclude(plan, cover, verdict))
+        elif ending := (yield from self._refine(plan, cover)):
+            return ending
+        self._mendings = 0
+        return None
+
+    def _refine(self, plan: Plan, cover: Coverage) -> Asking[Ending | None]:
+        """The geometry is sound, so the resolution is to blame, unless it is noise."""
+        run, floor = self._run, self._floor(plan)
+        coarser, miss = self._misses
+        self._misses = [miss, miss]
+        # A smooth function's error falls with the square of the distance.
+        suspect = self._resolution < 1e-2 and coarser / 3 < miss < np.inf
+        finest = self._resolution <= 1.5 * floor
+        measured = (suspect or finest) and (yield from self._measure(plan))
+        noise = plan.noise * float(plan.weights[0])
+        if measured and self._floor(plan) > 2 * floor and (finest or miss < 30 * noise):
+            return NOISE_FOUND  # it has bent the Hessians, so they must go
+        if self._resolution > 1.5 * self._floor(plan):
+            self._radius = self._resolution / 2
+            self._resolution *= _REFINEMENT
+            return None
+        if self._noisy(plan) and self._failures_in_noise < min(run.n + 2, 20):
+            self._failures_in_noise += 1
+            return None
+        if not run.outputs.feasible(plan.row):
+            return Ending(Status.INFEASIBLE)
+        if self._noisy(plan) and plan.promise < 30 * plan.noise and not cover.gaps:
+            return (yield from self._conclude(plan, cover, Status.NOISE_LIMITED))
+        return Ending(Status.STALLED)
+
+    def _measure(self, plan: Plan) -> Asking[bool]:
+        """Measure the noise, unless that would tell nothing new."""
+        if self._exact or self._run.outputs.noise.known_at(plan.row):
+            return False
+        yield from measure_noise(self._run, plan.x, plan.row, plan.scale)
+        self._exact = not self._noisy(plan)
+        return True
+
+    def _conclude(self, plan: Plan, cover: Coverage, verdict: Status) -> Asking[Ending | None]:
+        run, points = self._run, self._points
+        if verdict is Status.NOISE_LIMITED:
+            believed = plan.noise
+            if (yield from self._measure(plan)) and plan.noise < believed / 3:
+                self._failures_in_noise = 0
+                return None  # relative noise has fallen with the outputs
+        if not run.m and not points.varied:
+            return _FLAT
+        if run.outputs.residuals:
+            slopes = near_slopes(cover, plan.row, points.points, points.rows)
+            run.incumbent = replace(plan.incumbent(), jacobian=slopes)
+        return Ending(verdict)

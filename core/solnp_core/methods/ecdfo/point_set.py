@@ -1,0 +1,64 @@
+"""The interpolation set, which corrects its own geometry (Tröltzsch, 2016, section 3.5)."""
+
+import numpy as np
+
+from solnp_core.arrays import Floats
+from solnp_core.methods.ecdfo.interpolation import Interpolation
+from solnp_core.numerics.coverage import NEAR
+from solnp_core.numerics.model_step import criteria
+from solnp_core.numerics.models import Models
+from solnp_core.outputs import Outputs
+
+_POINTS_PER_VARIABLE = 6
+_AFFORDABLE = 300  # points, past which the system takes long to factor
+
+
+def capacity(n: int) -> int:
+    """The most points to keep beside the centre: those of a full quadratic, where n is small."""
+    return min(n * (n + 3) // 2, _POINTS_PER_VARIABLE * n, max(2 * n, _AFFORDABLE))
+
+
+class PointSet:
+    """A centre, the other points with their rows, and the curvature learnt from earlier ones."""
+
+    def __init__(self, outputs: Outputs, x: Floats, row: Floats) -> None:
+        n = len(x)
+        self._outputs = outputs
+        self.x, self.row = x, row
+        self.points, self.rows = np.empty((0, n)), np.empty((0, len(row)))
+        self._hessians = np.zeros((1 + outputs.m, n, n))
+        self.varied = False
+        """Whether any point's row has differed from the centre's."""
+
+    def holds(self, x: Floats) -> bool:
+        return bool((x == self.x).all() or (x == self.points).all(axis=1).any())
+
+    def add(self, x: Floats, row: Floats, *, as_centre: bool = False) -> None:
+        """Every successful evaluation enters: a rejected step mends the model that caused it."""
+        if np.isnan(row[0]) or self.holds(x):
+            return
+        self.varied |= bool((row != self.row).any())
+        if as_centre:
+            (x, row), (self.x, self.row) = (self.x, self.row), (x, row)
+        self.points, self.rows = np.vstack([self.points, x]), np.vstack([self.rows, row])
+
+    def fit(self, scale: Floats, radius: float, resolution: float, blur: float) -> Models:
+        """Models of scaled steps. Surplus points teach their curvature before they go."""
+        offsets = (self.points - self.x) / scale
+        distances = np.linalg.norm(offsets, axis=1)
+        span = max(radius, float(np.sort(distances)[: len(scale)][-1]))
+        system = Interpolation(offsets, span, blur)
+        values = criteria(self._outputs, self.row)
+        units = np.outer(scale, scale)
+        changes = criteria(self._outputs, self.rows) - values
+        gradients, hessians = system.fit(changes, self._hessians * units)
+        self._hessians = hessians / units
+        self._drop_surplus(distances / resolution, system.redundancy())
+        return Models(values, gradients, hessians)
+
+    def _drop_surplus(self, distances: Floats, redundancy: Floats) -> None:
+        """Far points go first (14), then those that add least to the geometry (13)."""
+        far = np.where(distances > NEAR, distances, 0.0)
+        far[-1] = redundancy[-1] = -1.0  # the newest stays, so that no step is tried twice
+        kept = np.sort(np.lexsort((redundancy, far))[: capacity(len(self.x))])
+        self.points, self.rows = self.points[kept], self.rows[kept]

@@ -1,0 +1,67 @@
+"""Begin a descent, and begin again where one ends short of a minimum."""
+
+import numpy as np
+
+from solnp_core.arrays import Floats
+from solnp_core.methods.ecdfo.descent import NOISE_FOUND, Descent
+from solnp_core.methods.ecdfo.point_set import PointSet, capacity
+from solnp_core.numerics.coverage import coverage
+from solnp_core.numerics.first_sample import working_point
+from solnp_core.numerics.scaling import first_scale
+from solnp_core.numerics.verdict import NO_START
+from solnp_core.options import Options
+from solnp_core.result import EvaluatedPoint
+from solnp_core.run import Asking, Ending, Incumbent, Run
+
+_SPACINGS = (0.1, 0.5, 0.02)  # of the first points, in turn while restarts bring no progress
+
+
+def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
+    fruitless = 0
+    while True:
+        before = run.ledger.best(run.incumbent.x if run.incumbent else None)
+        scale = first_scale(run.space, start)
+        points = yield from _first_points(run, start, scale, _SPACINGS[fruitless])
+        if points is None:
+            return NO_START
+        ending = yield from Descent(run, points, scale, _SPACINGS[fruitless]).finish()
+        after = run.ledger.best(points.x)
+        if ending.status.success:
+            return ending
+        fruitless = 0 if _progressed(run, before, after) else fruitless + 1
+        if fruitless == len(_SPACINGS):
+            return ending
+        start = points.x if ending is NOISE_FOUND else run.best_start()
+
+
+def _progressed(run: Run, before: EvaluatedPoint | None, after: EvaluatedPoint | None) -> bool:
+    if before is None or after is None:
+        return True
+    if not before.feasible:
+        return after.feasible or after.violation < 0.9 * before.violation
+    return before.objective - after.objective > 10 * run.negligible(after.objective)
+
+
+def _first_points(
+    run: Run, start: Floats, scale: Floats, spacing: float
+) -> Asking[PointSet | None]:
+    """The start and enough for a linear model. More workers add curvature."""
+    centre: Floats | None = start
+    for shrink in (1.0, 0.1, 0.01, 0.001):
+        if centre is None:
+            break
+        count = max(run.n, min(run.parallelism - 1, capacity(run.n)))
+        around = coverage(run, centre, shrink * spacing * scale, centre[None]).probes(run, count)
+        batch = np.vstack([centre, around])
+        rows = yield batch
+        working = np.flatnonzero(~np.isnan(rows[:, 0]))
+        if not len(working):
+            centre = yield from working_point(run, start, scale)
+            continue
+        points = PointSet(run.outputs, batch[working[0]], rows[working[0]])
+        for index in working:
+            points.add(batch[index], rows[index])
+        run.incumbent, centre = Incumbent(points.x, points.row), points.x
+        if len(points.points):
+            return points
+    return None

@@ -1,0 +1,195 @@
+"""A trust-region step on fitted models, and the merit function that judges it.
+
+The merit is the objective plus a penalty times the violation (Tröltzsch, 2016, section 3.4).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solnp_core.arrays import Floats, largest, norm
+from solnp_core.numerics.models import Models
+from solnp_core.numerics.trust_step import Limits, Step, trust_step
+from solnp_core.outputs import Outputs
+from solnp_core.result import Status
+from solnp_core.run import Incumbent, Run
+
+GOOD_RATIO, POOR_RATIO = 0.7, 0.1
+_WEIGHT_DECAY = 0.7  # an output's unit follows its gradient down no faster than this
+_PENALTY_DECAY = 0.5
+_FINEST, _COARSEST_PROOF, _COARSEST = 1e-8, 1e-4, 0.1  # of the scale
+
+
+def criteria(outputs: Outputs, rows: Floats) -> Floats:
+    """What the models describe: the objective, even where rows hold residuals, and constraints."""
+    objective = outputs.objective(rows)[..., None]
+    return np.concatenate([objective, outputs.constraints(rows)], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A step from x. Lengths are in units of the scale, and outputs in units of their weights."""
+
+    run: Run
+    x: Floats
+    row: Floats
+    scale: Floats
+    weights: Floats
+    models: Models
+    limits: Limits
+    step: Step
+    radius: float
+    penalty: float
+
+    @property
+    def length(self) -> float:
+        return norm(self.step.direction)
+
+    @property
+    def trial(self) -> Floats:
+        return self.run.space.place(self.x + self.step.direction * self.scale)
+
+    @property
+    def expected(self) -> Floats:
+        return self.models.values_at((self.trial - self.x) / self.scale)
+
+    @property
+    def promise(self) -> float:
+        """The fall in the merit that the models predict."""
+        return self._merit(self.models.values) - self._merit(self.expected)
+
+    def gain(self, row: Floats) -> float:
+        """The fall in the merit at an evaluated point."""
+        if np.isnan(row[0]):
+            return -np.inf
+        values = criteria(self.run.outputs, row) / self.weights
+        return self._merit(self.models.values) - self._merit(values)
+
+    def _merit(self, values: Floats) -> float:
+        return float(values[0]) + self.penalty * self.limits.violation(values)
+
+    def next_radius(self, row: Floats) -> float:
+        """After the trial point gave this row. Every failure halves it (section 4.3)."""
+        ratio = self.gain(row) / self.promise
+        if ratio > GOOD_RATIO:
+            return max(self.radius, 2 * self.length)
+        if ratio > POOR_RATIO:
+            return max(self.radius / 2, self.length)
+        return min(self.radius / 2, self.length)
+
+    def wild(self, row: Floats) -> bool:
+        """Whether the trial's row is so far off that no quadratic should be bent to fit it."""
+        miss = largest(criteria(self.run.outputs, row) / self.weights - self.expected)
+        change = max(self.length, largest(self.expected - self.models.values))
+        return miss > 1e3 * change and self.gain(row) < 0
+
+    @property
+    def negligible(self) -> float:
+        unit = float(self.weights[0])
+        return self.run.negligible(float(self.models.values[0]) * unit) / unit
+
+    @property
+    def _deviations(self) -> Floats:
+        outputs = self.run.outputs
+        of_constraints = outputs.constraints(outputs.noise.deviation(self.row))
+        return np.append(outputs.objective_deviation(self.row), of_constraints) / self.weights
+
+    @property
+    def noise(self) -> float:
+        """The Lagrangian's standard deviation."""
+        return norm(np.append(1.0, self.step.multipliers) * self._deviations)
+
+    @property
+    def _curvature(self) -> float:
+        return norm(self.models.curvature(np.append(1.0, self.step.multipliers)).ravel())
+
+    @property
+    def blur(self) -> float:
+        """The distance below which differences of the outputs are mostly noise."""
+        bend = max(self._curvature / len(self.x) ** 0.5, norm(self.models.gradients[0]))
+        of_lagrangian = 3 * (self.noise / bend) ** 0.5 if bend else 0.0
+        return min(max(of_lagrangian, 30 * largest(self._deviations[1:])), _COARSEST)
+
+    @property
+    def proof_distance(self) -> float:
+        """How near the points must be for the models' word on convergence to count."""
+        harmless = 0.1 * (self.negligible / max(self._curvature, 1e-300)) ** 0.5
+        return max(min(harmless, _COARSEST_PROOF), _FINEST, self.blur)
+
+    def verdict(self) -> Status | None:
+        """The criticality test: what holds at x if the models are right. None if they see a way."""
+        moved = (self.trial != self.x).any()
+        reached = self.models.values_at(self.step.direction * moved)
+        change = abs(float(reached[0] - self.models.values[0]))
+        if self.step.limited:  # a small radius must not pass for a small gain
+            change *= max(1.0, 0.01 / self.radius)
+        if change > 0.3 * max(self.negligible, self.noise):
+            return None
+        if self.run.outputs.feasible(self.row):
+            return Status.NOISE_LIMITED if self.noise > self.negligible else Status.CONVERGED
+        before, after = (self.limits.violation(values) for values in (self.models.values, reached))
+        stuck = after > (1 - 1e-9) * before and not self.step.limited
+        return Status.INFEASIBLE if stuck else None
+
+    def incumbent(self) -> Incumbent:
+        multipliers = -self.step.multipliers * self.weights[0] / self.weights[1:]
+        return Incumbent(self.x, self.row, multipliers)
+
+
+def plan_step(
+    run: Run,
+    x: Floats,
+    row: Floats,
+    fitted: Models,
+    scale: Floats,
+    radius: float,
+    last: Plan | None,
+) -> Plan:
+    """`fitted` has scaled steps and the user's outputs. `last` hands on weights and penalty."""
+    outputs = run.outputs
+    slopes = np.zeros((outputs.count, run.n))
+    slopes[outputs.head :] = fitted.gradients[1:]
+    if not outputs.residuals:
+        slopes[0] = fitted.gradients[0]
+    outputs.observe_slopes(x, slopes / scale, scale)
+    least = _WEIGHT_DECAY * last.weights if last else np.append(0.0, outputs.excess(row) / 100)
+    weights = np.maximum(np.linalg.norm(fitted.gradients, axis=1), least)
+    weights = np.where(weights > 1e-150, weights, 1.0)
+    models = Models(
+        fitted.values / weights,
+        fitted.gradients / weights[:, None],
+        fitted.hessians / weights[:, None, None],
+    )
+    guess = np.zeros(run.m)
+    if last:
+        change = weights / last.weights
+        guess = last.step.multipliers * change[1:] / change[0]
+    limits = _limits(run, x, row, scale, weights, radius)
+    step = trust_step(models, limits, radius, guess)
+    penalty = max(
+        _least_penalty(models, limits, step), _PENALTY_DECAY * (last.penalty if last else 1)
+    )
+    return Plan(run, x, row, scale, weights, models, limits, step, radius, penalty)
+
+
+def _limits(
+    run: Run, x: Floats, row: Floats, scale: Floats, weights: Floats, radius: float
+) -> Limits:
+    space = run.space
+    movable = space.grid_step(x) <= 2 * radius * scale
+    lower, upper = ((bound - x) / scale for bound in (space.lower, space.upper))
+    low, high = run.outputs.safe_bounds(row)
+    return Limits(
+        np.where(movable, lower, 0.0),
+        np.where(movable, upper, 0.0),
+        low / weights[1:],
+        high / weights[1:],
+    )
+
+
+def _least_penalty(models: Models, limits: Limits, step: Step) -> float:
+    """Above the multipliers, and enough for the step to lower the merit."""
+    reached = models.values_at(step.direction)
+    restored = limits.violation(models.values) - limits.violation(reached)
+    price = float(reached[0] - models.values[0]) / restored if restored > 0 else 0.0
+    return max(1.5 * price, 1.2 * norm(step.multipliers), 1e-8)
