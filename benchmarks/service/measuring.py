@@ -48,7 +48,11 @@ def serving(slots: int) -> Iterator[Server]:
     """A new server on SQLite and the embedded cluster, with the simulator registered."""
     with tempfile.TemporaryDirectory() as folder, Server(folder, "--workers", slots) as server:
         server.register("rosenbrock", _ROSENBROCK)
-        yield server
+        try:
+            yield server
+        except Exception as error:
+            error.add_note(f"The server's log:\n{server.log}")
+            raise
 
 
 def rosenbrock(size: int, seconds: float, budget: int, method: str = "auto") -> dict[str, Any]:

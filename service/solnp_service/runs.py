@@ -21,4 +21,5 @@ def run_fields(outcome: Outcome) -> dict[str, Any]:
         "worker": printable(outcome.worker) or None,
         "started": outcome.started,
         "seconds": outcome.seconds,
+        "attempts": outcome.attempts,
     }

@@ -6,10 +6,11 @@ import time
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 from solnp_core.formulas import did_you_mean, quote
 from solnp_service.cluster import Dispatcher, LoadError, NoWorkersError
-from solnp_service.errors import Invalid, NotFound, Unavailable
+from solnp_service.errors import Conflict, Invalid, NotFound
 from solnp_service.runs import run_fields
 from solnp_service.schemas.simulators import NAME_PATTERN, Simulator, Trial
 from solnp_service.store import Store
@@ -36,6 +37,8 @@ class Simulators:
     def __init__(self, store: Store, dispatcher: Dispatcher) -> None:
         self._store = store
         self._dispatcher = dispatcher
+        # Jobs share one copy of a version, which may hold megabytes of files.
+        self._in_use: WeakValueDictionary[tuple[str, int], Version] = WeakValueDictionary()
 
     async def register(
         self, name: str, data: Any, owner: str, *, reuse: bool
@@ -89,7 +92,7 @@ class Simulators:
         except LoadError as error:
             raise Invalid.at("", str(error), error.traceback) from None
         except NoWorkersError as error:
-            raise Unavailable(str(error)) from None
+            raise Conflict(str(error)) from None
         run = run_fields(outcome)
         return Trial(**run, duration=outcome.seconds, log=run["stdout"] + run["stderr"])
 
@@ -99,7 +102,11 @@ class Simulators:
         record = await self._store.read(partial(stored.load_simulator, name=name, version=version))
         if record is None:
             return None
-        return Version(record, await asyncio.to_thread(parse_registration, record.registration))
+        key = (name, record.version)
+        found = self._in_use.get(key) or Version(
+            record, await asyncio.to_thread(parse_registration, record.registration)
+        )
+        return self._in_use.setdefault(key, found)
 
 
 def _origin(registration: Registration) -> str:

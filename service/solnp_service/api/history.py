@@ -28,10 +28,15 @@ Limit = Annotated[int, Query(ge=1, description="A page may be shorter; follow `n
 Format = Annotated[Literal["json", "csv"], Query(description="`csv` streams every row.")]
 
 _OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
-
-
-class _EventResponse(StreamingResponse):
-    media_type = "text/event-stream"
+_EVENT_STREAM = "text/event-stream"
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "id": {"type": "string"},
+        "event": {"enum": ["iteration", "state"]},
+        "data": {"type": "string", "description": "JSON: an `Iteration`, or `state` and `reason`."},
+    },
+}
 
 
 @router.get("/iterations", response_model=Page[Iteration], responses=_OR_CSV)
@@ -96,7 +101,11 @@ async def get_timeline(
     return await _read(service, partial(History(job.record, None).timeline, bins=bins))
 
 
-@router.get("/events", response_class=_EventResponse)
+@router.get(
+    "/events",
+    response_class=Response,
+    responses={200: {"content": {_EVENT_STREAM: {"schema": _EVENT}}}},
+)
 async def follow_events(
     service: TheService,
     caller: Reader,
@@ -109,7 +118,8 @@ async def follow_events(
     history = await _history(job, brief=brief)
     allowed = partial(service.tokens.is_valid, caller)
     events = event_stream(service.jobs, job, history, last_event_id or after, allowed)
-    return _EventResponse(events, headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
+    unbuffered = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events, media_type=_EVENT_STREAM, headers=unbuffered)
 
 
 async def _history(job: TrackedJob, *, brief: bool) -> History:

@@ -29,7 +29,7 @@ _CONTENT = {_MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocume
 
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "The request is refused; `detail` says why.", "content": _CONTENT},
-    503: {"description": "The database or the workers are away for now.", "content": _CONTENT},
+    503: {"description": "The database is down, or its disk is full.", "content": _CONTENT},
 }
 
 

@@ -9,7 +9,9 @@ from solnp_service.cluster import Lane
 from solnp_service.store.points import Vector
 from solnp_workers.outcome import Outcome
 
-_FORMULA_POINTS_A_TURN = 256
+# Formulas are computed in turns of about this length, so that other jobs and a cancel get in.
+_TURN_SECONDS = 0.2
+_SHORTEST_TURN = 16
 
 
 class Finished(NamedTuple):
@@ -52,6 +54,7 @@ class FormulaEvaluator:
     def __init__(self, slots: int) -> None:
         self.slots = slots
         self._open = True
+        self._turn = _SHORTEST_TURN
 
     async def wait_for_slots(self) -> int:
         return self.slots
@@ -62,12 +65,14 @@ class FormulaEvaluator:
     async def evaluate(
         self, points: Vector, positions: Sequence[int]
     ) -> AsyncGenerator[list[Finished]]:
-        for first in range(0, len(positions), _FORMULA_POINTS_A_TURN):
-            if not self._open:
-                return
-            outcome = Outcome("ok", started=time.time())
-            some = positions[first : first + _FORMULA_POINTS_A_TURN]
+        while positions and self._open:
+            some, positions = positions[: self._turn], positions[self._turn :]
+            outcome, began = Outcome("ok", started=time.time()), time.monotonic()
             yield [Finished(position, outcome) for position in some]
+            quick = time.monotonic() - began < _TURN_SECONDS
+            self._turn = (
+                max(self._turn, 2 * len(some)) if quick else max(self._turn // 2, _SHORTEST_TURN)
+            )
 
     def drain(self) -> None:
         self._open = False

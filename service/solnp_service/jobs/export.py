@@ -1,7 +1,5 @@
 """A job's whole history as CSV, streamed, and safe to open in a spreadsheet."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
@@ -9,6 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from solnp_core.definition import Formulation
@@ -16,6 +15,7 @@ from solnp_service.jobs.history import NUMBERS_A_PAGE
 from solnp_service.schemas.common import moment
 from solnp_service.store import Store
 from solnp_service.store.evaluations import Row, load_points, scan_evaluations, scan_outputs
+from solnp_service.store.points import Vector
 from solnp_service.store.progress import list_iterations
 
 _ITERATION_FIELDS = ("index", "round", "evaluations", "objective", "violation", "feasible")
@@ -26,6 +26,7 @@ _LONGEST_CELL = 30_000
 # Where a spreadsheet would begin a formula: at a cell's start, or after what another locale
 # takes for a separator.
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[=+\-@])|^(?=\s)")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 # Given a connection and `after`: the next rows as text, and the last index among them.
@@ -39,10 +40,12 @@ def safe_text(text: str) -> str:
 def iterations_csv(
     store: Store, job: int, formulation: Formulation, after: int
 ) -> AsyncIterator[str]:
+    point_text = _PointText(formulation.size)
+
     def chunk(connection: sa.Connection, after: int) -> tuple[str, int | None]:
         rows = list_iterations(connection, job, after, _chunk_rows(formulation.size))
         points = load_points(connection, job, {row["best"] for row in rows})
-        lines = (_cells(row, _ITERATION_FIELDS) + points[row["best"]].tolist() for row in rows)
+        lines = ([*_cells(row, _ITERATION_FIELDS), point_text(points[row["best"]])] for row in rows)
         return _text(lines), rows[-1]["index"] if rows else None
 
     header = [*_ITERATION_FIELDS, *_apart(formulation.labels, "variables", _ITERATION_FIELDS)]
@@ -55,14 +58,14 @@ async def evaluations_csv(
     columns = _OutputColumns(job, after)
     while await store.read(columns.widen):
         pass
-    outputs = list(columns.labels)
+    outputs, point_text = list(columns.labels), _PointText(formulation.size)
 
-    def line(row: Row) -> list[Any]:
+    def line(row: Row) -> list[str]:
         values = dict(_flattened(row["outputs"]))
         run = {**row, "started": moment(row["started"]).isoformat()}
         return [
             *_cells(row, _EVALUATION_FIELDS),
-            *row["x"].tolist(),
+            point_text(row["x"]),
             *(_cell(values.get(label)) for label in outputs),
             *_cells(run, _RUN_FIELDS),
         ]
@@ -77,6 +80,20 @@ async def evaluations_csv(
     variables = _apart(formulation.labels, "variables", fields)
     named = _apart(outputs, "outputs", {*fields, *variables})
     return _stream(store, [*_EVALUATION_FIELDS, *variables, *named, *_RUN_FIELDS], chunk, after)
+
+
+class _PointText:
+    """A point's cells. Formatting is slow, so only entries that changed are formatted again."""
+
+    def __init__(self, size: int) -> None:
+        self._last = np.zeros(size)
+        self._cells = ["0.0"] * size
+
+    def __call__(self, point: Vector) -> str:
+        for entry in np.flatnonzero(point.view(np.uint64) != self._last.view(np.uint64)).tolist():
+            self._cells[entry] = repr(point.item(entry))
+        self._last = point
+        return ",".join(self._cells)
 
 
 class _OutputColumns:
@@ -96,7 +113,7 @@ class _OutputColumns:
 
 
 async def _stream(store: Store, header: list[str], chunk: _Chunk, after: int) -> AsyncIterator[str]:
-    line = _text([map(safe_text, header)])
+    line = _text([map(_cell, header)])
     # Excel reads UTF-8 only after a byte-order mark, which other readers are better off without.
     yield line if line.isascii() else "\ufeff" + line
     last: int | None = after
@@ -121,17 +138,16 @@ def _flattened(values: dict[str, Any]) -> Iterable[tuple[str, Any]]:
             yield name, value
 
 
-def _cells(row: Row, names: Sequence[str]) -> list[Any]:
+def _cells(row: Row, names: Sequence[str]) -> list[str]:
     return [_cell(row[name]) for name in names]
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return safe_text(value) if isinstance(value, str) else value
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        text = safe_text(value)
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    return "" if value is None or not math.isfinite(value) else repr(value)
 
 
-def _text(lines: Iterable[Iterable[Any]]) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows(lines)
-    return buffer.getvalue()
+def _text(lines: Iterable[Iterable[str]]) -> str:
+    return "".join(",".join(cells) + "\r\n" for cells in lines)

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
+from solnp_core.methods import UnsuitableMethod
 from solnp_service.cluster import Dispatcher, LoadError
 from solnp_service.errors import Unavailable
 from solnp_service.jobs.cache import CachingEvaluator, Claims
@@ -74,7 +75,7 @@ class Runner:
                 await self._job.move("finished", result=result, patient=True)
         except Unavailable:
             await asyncio.sleep(_TICK_SECONDS)  # the manager starts it again
-        except (JobFailure, LoadError) as failure:
+        except (JobFailure, LoadError, UnsuitableMethod) as failure:
             await self._fail(str(failure))
         except Exception as error:
             logger.exception("Job %s failed", self._job.id)

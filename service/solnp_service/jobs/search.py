@@ -25,7 +25,7 @@ class Departure(Exception):
 
 
 def digest(points: Vector) -> str:
-    return hashlib.blake2b(points.astype("<f8").tobytes(), digest_size=16).hexdigest()
+    return hashlib.sha256(np.ascontiguousarray(points, "<f8").data).hexdigest()[:32]
 
 
 class _Value(NamedTuple):

@@ -24,8 +24,8 @@ from solnp_service.store.writer import Operation
 
 T = TypeVar("T")
 
-# A job stops after failures in a row that reach both counts. The second lets a job on few
-# workers, and a global search, step out of a region where the simulator fails.
+# A job stops after failures in a row that reach both counts, and two for each variable. At the edge
+# of a region where the simulator fails, every probe to one side may fail, however few the workers.
 FAILED_ROUNDS, FAILED_EVALUATIONS = 5, 30
 
 
@@ -181,7 +181,8 @@ class Solving:
         if batch.last_round > record.rounds:
             await self._add_iteration(batch, await self._best_point(best))
         rounds, count = search.failed_rounds_in_a_row, search.failed_in_a_row
-        if rounds >= FAILED_ROUNDS and count >= FAILED_EVALUATIONS:
+        enough = max(FAILED_EVALUATIONS, 2 * self._plan.formulation.size)
+        if rounds >= FAILED_ROUNDS and count >= enough:
             raise JobFailure(
                 f"Every evaluation of the last {rounds} rounds failed ({count} in a row). Once the "
                 f"cause is fixed, resume the job: it goes on from its best point. "

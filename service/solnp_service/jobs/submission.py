@@ -35,7 +35,7 @@ async def submit(jobs: Jobs, document: Any, owner: str, key: str | None) -> Trac
         )
     if plan and job_id == record.id:
         job.adopt(plan)
-        jobs.enqueue(job)
+    jobs.enqueue(job)
     return job
 
 

@@ -34,6 +34,7 @@ class Run(Answer):
     worker: str | None
     started: datetime
     seconds: float
+    attempts: int = Field(description="More than 1 where the simulator's `retries` were used.")
 
 
 class Evaluation(Run):

@@ -12,6 +12,12 @@ from solnp_service.errors import StartupError
 
 _EXAMPLES = "sqlite:////path/to/file.db or postgresql://user:password@host/database"
 _ADVISORY_LOCK = int.from_bytes(b"solnp")
+_SQLITE_PRAGMAS = (
+    "journal_mode=WAL",
+    "journal_size_limit=16000000",
+    "synchronous=FULL",
+    "foreign_keys=ON",
+)
 # Without these, a database that vanishes from the network blocks a commit for many minutes.
 _POSTGRESQL_DEFAULTS = {
     "connect_timeout": "10",
@@ -64,7 +70,9 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
         connection.isolation_level = None  # the driver would leave reads and DDL outside
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        if connection.execute("PRAGMA page_count").fetchone() == (0,):
+            connection.execute("PRAGMA auto_vacuum=FULL")  # deleting a job then frees its space
+        for pragma in _SQLITE_PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
 
     @sa.event.listens_for(engine, "begin")

@@ -149,6 +149,7 @@ evaluations = sa.Table(
     sa.Column("objective", sa.Double),
     sa.Column("violation", sa.Double),
     _required("cached", sa.Boolean),
+    _required("attempts", sa.Integer),
     sa.Column("worker", Json),
     _required("started", sa.Double),
     _required("seconds", sa.Double),

@@ -109,7 +109,7 @@ def test_a_second_server_is_refused_until_the_first_has_gone(url):
 def test_a_store_from_a_newer_version_is_refused(url):
     newer = sa.text("UPDATE alembic_version SET version_num = '9999'")
     with_store(url, lambda store: store.write(lambda connection: connection.execute(newer)))
-    with pytest.raises(StartupError, match="newer version of solnp-service. Upgrade"):
+    with pytest.raises(StartupError, match="from a newer version of solnp-service"):
         with_store(url, None)
 
 

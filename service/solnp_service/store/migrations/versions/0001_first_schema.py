@@ -111,6 +111,7 @@ def upgrade() -> None:
         sa.Column("objective", sa.Double(), nullable=True),
         sa.Column("violation", sa.Double(), nullable=True),
         sa.Column("cached", sa.Boolean(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
         sa.Column("worker", sa.Text(), nullable=True),
         sa.Column("started", sa.Double(), nullable=False),
         sa.Column("seconds", sa.Double(), nullable=False),
