@@ -1,6 +1,8 @@
 import pytest
 
-from solnp_workers.host.runner import KillSwitch, Runner, Simulator
+from solnp_workers.child.protocol import Request
+from solnp_workers.host.runner import Runner, Simulator
+from solnp_workers.host.switch import KillSwitch
 from solnp_workers.messages import HostOptions
 
 
@@ -15,8 +17,8 @@ def runner(tmp_path_factory):
 def attempt(runner):
     """Evaluate one point, and give the whole result."""
 
-    def attempt(registration, needed=None, **inputs):
-        return runner.evaluate(Simulator(registration), inputs, needed, KillSwitch())
+    def attempt(registration, needed=None, job="job", **inputs):
+        return runner.evaluate(Simulator(registration), Request(inputs, needed, job), KillSwitch())
 
     return attempt
 

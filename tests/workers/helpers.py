@@ -1,13 +1,10 @@
 """Registrations and process checks that the tests of workers and of the cluster share."""
 
 import textwrap
-import time
 
 import psutil
 
 from solnp_workers.registration import parse_registration
-
-PATIENCE = 60
 
 # Starts a grandchild in a session of its own, which no signal to a process group reaches.
 HANG_WITH_DAEMON = """
@@ -41,11 +38,3 @@ def alive(pids):
             return False
 
     return [pid for pid in pids if is_alive(pid)]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
-    return value

@@ -9,11 +9,14 @@ from pathlib import Path
 import psutil
 import pytest
 
+from solnp_workers.child.protocol import Request
 from solnp_workers.host import ledger
-from solnp_workers.host.runner import KillSwitch, Simulator
+from solnp_workers.host.runner import Simulator
+from solnp_workers.host.switch import KillSwitch
 from solnp_workers.messages import Assignment, Result
 from solnp_workers.outcome import Outcome
-from tests.workers.helpers import HANG_WITH_DAEMON, alive, pids_in, python, shell, wait_until
+from tests.support.waiting import wait_until
+from tests.workers.helpers import HANG_WITH_DAEMON, alive, pids_in, python, shell
 
 
 @pytest.mark.parametrize(
@@ -91,7 +94,9 @@ def test_an_interrupted_run_has_no_outcome(runner, run, tmp_path, ending):
     switch = KillSwitch()
     simulator = Simulator(python(HANG_WITH_DAEMON))
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(runner.evaluate, simulator, {"folder": str(tmp_path)}, None, switch)
+        running = pool.submit(
+            runner.evaluate, simulator, Request({"folder": str(tmp_path)}), switch
+        )
         wait_until(lambda: len(pids_in(tmp_path)) == 2)
         if ending == "switch":
             switch.pull()
@@ -106,12 +111,14 @@ def test_an_interrupted_run_has_no_outcome(runner, run, tmp_path, ending):
 
 def test_no_child_outlives_a_killed_worker(tmp_path):
     script = f"""
-from solnp_workers.host.runner import KillSwitch, Runner, Simulator
+from solnp_workers.child.protocol import Request
+from solnp_workers.host.switch import KillSwitch
+from solnp_workers.host.runner import Runner, Simulator
 from solnp_workers.messages import HostOptions
 from tests.workers.helpers import shell
 hang = shell("setsid sleep 600 & touch {tmp_path}/$!.pid; wait")
 runner = Runner(HostOptions(runs_folder="{tmp_path}/runs"), 1)
-runner.evaluate(Simulator(hang), {{}}, None, KillSwitch())
+runner.evaluate(Simulator(hang), Request({{}}), KillSwitch())
 """
     root = Path(__file__).parents[2]
     with subprocess.Popen([sys.executable, "-c", script], cwd=root, process_group=0) as worker:

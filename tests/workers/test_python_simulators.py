@@ -125,6 +125,18 @@ def test_failing_to_load_blames_no_point(attempt, simulator, complaint):
     assert complaint in result.load_error
 
 
+def test_a_new_job_gets_an_edited_module_and_a_running_one_keeps_its_own(
+    run, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(tmp_path)
+    simulator = python("def f():\n    from edited_model import RATE\n    return RATE")
+    (tmp_path / "edited_model.py").write_text("RATE = 1")
+    assert run(simulator, job="first").outputs == {"value": 1}
+    (tmp_path / "edited_model.py").write_text("RATE = 20")
+    assert run(simulator, job="first").outputs == {"value": 1}
+    assert run(simulator, job="second").outputs == {"value": 20}
+
+
 def test_children_draw_different_random_numbers(run):
     source = "import random, numpy as np\ndef f(): return [random.random(), np.random.rand()]"
     first, second = (run(python(source, description=name)).outputs["value"] for name in "ab")
@@ -157,11 +169,14 @@ def test_no_secret_is_passed_on(monkeypatch):
         "PGPASSWORD": "c",
         "DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY": "d",
         "HEADER": "Authorization: Bearer long-admin-token",
+        "DB_SECRET": "p@ssword-of-the-store",
         "STORE": "postgresql://me:solnp@db/jobs",
     }
     passed = {"MODELS": "/opt/solnp/models", "OMP_NUM_THREADS": "4", "PGI": "/opt/pgi"}
     for name, value in (withheld | passed).items():
         monkeypatch.setenv(name, value)
-    environment = simulator_environment(["long-admin-token", "solnp"])
+    environment = simulator_environment(
+        ["long-admin-token", "solnp", "postgresql://me:p%40ssword-of-the-store@db"]
+    )
     assert not environment.keys() & withheld.keys()
     assert environment.items() >= passed.items()

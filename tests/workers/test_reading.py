@@ -54,7 +54,10 @@ def test_spellings_of_nan(text):
         ("1.5-2.5", "not a number"),
         ("2024-12", "not a number"),
         (" ", "empty"),
-        *((text, "ambiguous") for text in ("1,5", "-1,5E+03", "1,234.5", "1.234,5", "1,234,567")),
+        *(
+            (text, "ambiguous")
+            for text in ("(1.5)", "1,5", "-1,5E+03", "1,234.5", "1.234,5", "1,234,567")
+        ),
     ],
 )
 def test_nothing_is_guessed(text, complaint):
@@ -103,6 +106,7 @@ def test_an_unreadable_last_match_does_not_fall_back_on_an_earlier_one(read):
 def test_json_as_programs_write_it():
     parsed = parse_json('{"a": 1.5D+03, "b": [-.5, 2., -inf], "inf": "2.5", "note": "a: 1 b"}')
     assert parsed == {"a": 1500, "b": [-0.5, 2, -math.inf], "inf": 2.5, "note": "a: 1 b"}
+    assert parse_json(r'{"a": [1, 2,], "in": "C:\My\\x",}') == {"a": [1, 2], "in": r"C:\My\x"}
     with pytest.raises(RunError, match=r"not JSON.*line 2"):
         parse_json('{"a": 1,\n')
 

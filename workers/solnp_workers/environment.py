@@ -3,8 +3,10 @@
 import os
 import re
 from collections.abc import Iterable
+from urllib.parse import unquote
 
 _SERVICE_VARIABLE = re.compile(r"SOLNP_|DASK_|POSTGRES_|PG(PASS|SSL|SERVICE)|DATABASE_URL$", re.I)
+_PASSWORD_IN_URL = re.compile(r"://[^:/@]*:([^@]+)@")
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SHORTEST_SOUGHT_INSIDE = 8
 
@@ -12,6 +14,7 @@ _SHORTEST_SOUGHT_INSIDE = 8
 def simulator_environment(secrets: Iterable[str] = ()) -> dict[str, str]:
     """This process's environment, less the service's settings and whatever holds a secret."""
     secrets = [secret for secret in secrets if secret]
+    secrets += [unquote(url[1]) for url in map(_PASSWORD_IN_URL.search, secrets) if url]
     # Slots run side by side, so each gets one thread unless the user says otherwise.
     environment = dict.fromkeys(_THREAD_COUNTS, "1")
     for name, value in os.environ.items():

@@ -34,7 +34,7 @@ async def install(plugin: SimulatorPlugin, dask_worker: Worker) -> None:
 
 
 async def check(digest: str, dask_worker: Worker) -> str | None:
-    return await asyncio.to_thread(host_of(dask_worker).check, digest)
+    return await host_of(dask_worker).check(digest)
 
 
 async def tidy(owner: str, runs: list[RunId], simulators: list[str], dask_worker: Worker) -> None:

@@ -105,14 +105,13 @@ class Dispatcher:
         try:
             if lane.slots == 0:
                 raise NoWorkersError(f"No worker can take the run: the service is {lane.waiting}.")
-            outcomes = [
-                found async for finished in lane.evaluate(1, lambda _: inputs) for found in finished
-            ]
+            arrivals = [finished async for finished in lane.evaluate(1, lambda _: inputs)]
         finally:
             await lane.close()
-        if not outcomes:
+        if not arrivals:
             raise NoWorkersError("No worker can take the run: the service is shutting down.")
-        return outcomes[0][1]
+        [[(_, outcome)]] = arrivals
+        return outcome
 
     def status(self) -> ClusterStatus:
         sharing, scheduler = self._sharing, self._settings.scheduler

@@ -49,6 +49,10 @@ class Lane:
         return self.simulator.slots
 
     @property
+    def width(self) -> int:
+        return min(self.slots, self.limit or self.slots)
+
+    @property
     def waiting(self) -> str | None:
         """Why nothing runs for the job, if that is so."""
         if self.flights:
@@ -63,7 +67,7 @@ class Lane:
         if batch is None or not batch.pending or batch.error or self.stopping:
             return False
         # An outcome counts as in flight until it is stored, which bounds what a crash can lose.
-        return len(self.flights) + batch.unstored < min(self.slots, self.limit or self.slots)
+        return len(self.flights) + batch.unstored < self.width
 
     async def wait_for_slots(self) -> int:
         """Returns 0 only after `drain` or `kill`. Raises `LoadError` as `evaluate` does."""

@@ -9,8 +9,10 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Self
 from uuid import uuid4
 
+import dask.config
 from distributed import Client, Security
 from distributed.comm.addressing import get_address_host_port
+from distributed.comm.core import connect
 from distributed.versions import VersionMismatchWarning
 
 from solnp_service.cluster.settings import ClusterSettings
@@ -33,16 +35,24 @@ class _Call:
         return self._call
 
 
+class _Client(Client):
+    async def _reconnect(self) -> None:
+        """Dask would come back with every future cancelled. The roster makes a new link instead."""
+        await self._close()
+
+
 class Link:
-    def __init__(self, client: Client) -> None:
-        self._client: Any = client  # typed for blocking use only
-        self._stream: Any = self._client.scheduler_comm
-        self._stream.interval = _SEND_INTERVAL
+    def __init__(self, client: Any) -> None:
+        self._client = client  # Dask's annotations describe only a blocking client
+        client.scheduler_comm.interval = _SEND_INTERVAL
 
     @classmethod
     async def connect(cls, address: str, security: Security) -> Self:
         warnings.filterwarnings("ignore", category=VersionMismatchWarning)  # the roster tells
-        client = Client(
+        # A client that is stopped while it waits for a scheduler logs a traceback, so knock first.
+        knock = await connect(address, _CONNECT_SECONDS, **security.get_connection_args("client"))
+        await knock.close()
+        client = _Client(  # type: ignore[no-untyped-call]
             address,
             asynchronous=True,
             set_as_default=False,
@@ -59,8 +69,7 @@ class Link:
 
     @property
     def broken(self) -> bool:
-        """Dask would reconnect by itself, but with every future cancelled."""
-        return self._client.scheduler_comm is not self._stream or self._stream.comm.closed()
+        return bool(self._client.status != "running" or self._client.scheduler_comm.comm.closed())
 
     async def workers(self) -> dict[str, dict[str, Any]]:
         if self.broken:
@@ -118,9 +127,9 @@ def connector(address: str, settings: ClusterSettings) -> Connector:
 def _security(address: str, settings: ClusterSettings) -> Security:
     files = {"CA": settings.tls_ca, "certificate": settings.tls_cert, "key": settings.tls_key}
     encrypted = address.startswith(("tls://", "wss://"))
-    configured = Security()  # Dask's own configuration may name the files
-    if not any(files.values()) and (configured.tls_ca_file or not encrypted):
-        return configured
+    configured_in_dask = dask.config.get("distributed.comm.tls.ca-file", None)
+    if not any(files.values()) and (configured_in_dask or not encrypted):
+        return Security()
     if not (settings.tls_ca and settings.tls_cert):
         raise ValueError("TLS to the scheduler needs both a CA file and a certificate.")
     if not encrypted:

@@ -188,7 +188,7 @@ class Sharing:
     def _send(self, lane: Lane, member: Member) -> None:
         assert lane.batch is not None
         try:
-            points, inputs = pack(lane.batch, lane.slots, lane.simulator.typical_seconds)
+            points, inputs = pack(lane.batch, lane.width, lane.simulator.typical_seconds)
         except Exception as error:
             lane.batch.fail(error)
             return

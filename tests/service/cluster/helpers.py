@@ -2,7 +2,9 @@ import asyncio
 import contextlib
 
 from solnp_service.cluster import ClusterSettings, Dispatcher
-from tests.workers.helpers import PATIENCE, python
+from tests.workers.helpers import python
+
+PATIENCE = 120
 
 # Each run leaves a file named for its point and process, and then waits for the test to let it go.
 GATED = """

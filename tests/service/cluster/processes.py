@@ -1,18 +1,13 @@
 """Real `dask scheduler` and `dask worker` processes on loopback."""
 
 import os
-import socket
 import subprocess
 import sys
 
 import psutil
 
-from tests.workers.helpers import alive, wait_until
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+from tests.support.waiting import free_port, wait_until
+from tests.workers.helpers import alive
 
 
 class DaskProcesses:

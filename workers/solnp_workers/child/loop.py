@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TextIO
 
 from solnp_workers.child import descendants, outputs
 from solnp_workers.child.command import Command, MissingProgramError
+from solnp_workers.child.freshness import Freshness
 from solnp_workers.child.function import Function
 from solnp_workers.child.protocol import Answer, Request, Setup, Specification, python_command
 from solnp_workers.outcome import RunError
@@ -27,8 +28,7 @@ def start(descriptor: int) -> NoReturn:
     """Take on the simulator's surroundings in a process that has just been forked."""
     channel = Connection(descriptor)
     setup: Setup = channel.recv()
-    if setup.folder:
-        os.chdir(setup.folder)
+    os.chdir(setup.folder)
     if setup.new_interpreter:
         os.set_inheritable(descriptor, True)
         command = python_command(__name__, descriptor, *setup.module_path)
@@ -48,21 +48,24 @@ def main(descriptor: str, *module_path: str) -> NoReturn:
 def _serve(channel: Connection, module_path: list[str]) -> NoReturn:
     os.set_inheritable(channel.fileno(), False)
     _prepare(module_path)
-    pid = os.getpid()
+    pid, freshness = os.getpid(), Freshness()
     with contextlib.suppress(EOFError, OSError):
         simulator, answer = _load(channel.recv())
-        channel.send(answer)
-        while simulator:
-            answer = _run(simulator, channel.recv())
-            if os.getpid() != pid:  # the simulator forked, and both sides returned
-                break
+        while os.getpid() == pid:  # a simulator may fork, and return on both sides
+            freshness.note_new_modules()
             channel.send(answer)
+            if simulator is None:
+                break
+            request: Request = channel.recv()
+            stale = freshness.is_stale_for(request.job)
+            answer = Answer(stale=True) if stale else _run(simulator, request)
     os._exit(0)
 
 
 def _prepare(module_path: list[str]) -> None:
     descendants.adopt_orphans()
     sys.argv = ["simulator"]
+    sys.path.insert(0, str(Path.cwd()))  # as a script finds the modules beside it
     sys.path += [folder for folder in dict.fromkeys(module_path) if folder not in sys.path]
     importlib.invalidate_caches()
     faulthandler.enable()

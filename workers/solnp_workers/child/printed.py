@@ -27,7 +27,9 @@ _COMMA_IN_NUMBER = re.compile(
 )
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?")
 _GROUPED_BY_SPACES = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
-_JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[^\s,:\[\]{}"]+')
+_ACCOUNTANTS_MINUS = re.compile(r"\([\d.]+\)")
+_JSON_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|,(?=\s*[\]}])|[^\s,:\[\]{}"]+')
+_STRAY_BACKSLASH = re.compile(r'(\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})|\\')
 
 
 def parse_number(word: str) -> float:
@@ -55,14 +57,16 @@ def parse_numbers(text: str, decimal: str | None = None) -> list[float]:
 
 
 def parse_json(text: str) -> Any:
-    """JSON, in which numbers may also be spelled as `printf` and Fortran spell them."""
+    """JSON, also as print statements make it: any numbers, trailing commas, Windows paths."""
     try:
-        return json.loads(_JSON_TOKEN.sub(_respell, text), parse_int=float)
+        return json.loads(_JSON_TOKEN.sub(_respell, text), parse_int=float, strict=False)
     except json.JSONDecodeError as error:
         raise RunError(f"it is not JSON: {error.msg} in line {error.lineno}") from None
 
 
 def _words(field: str, decimal: str | None) -> list[str]:
+    if _ACCOUNTANTS_MINUS.fullmatch(field):
+        raise RunError(f"{field} is ambiguous, as brackets can mean a minus. Match only the number")
     field = field if _NAN.fullmatch(field) else field.strip("[](){},\"'")
     if decimal == ",":
         field = field.replace(".", "") if _GROUPED_BY_POINTS.fullmatch(field) else field
@@ -79,6 +83,8 @@ def _respell(match: re.Match[str]) -> str:
     token = match[0]
     if token in ("true", "false", "null"):
         return token
+    if token == ",":
+        return ""
     if not token.startswith('"'):
         return json.dumps(parse_number(token))
     if match.string[match.end() : match.end() + 80].lstrip().startswith(":"):
@@ -86,4 +92,4 @@ def _respell(match: re.Match[str]) -> str:
     try:
         return json.dumps(parse_number(token[1:-1].strip()))
     except RunError:
-        return token
+        return _STRAY_BACKSLASH.sub(lambda escape: escape[1] or "\\\\", token)

@@ -19,7 +19,7 @@ class Setup(NamedTuple):
     """The first message to a child."""
 
     environment: dict[str, str]
-    folder: str | None
+    folder: str
     module_path: list[str]
     new_interpreter: bool
     """Variables such as LD_LIBRARY_PATH only count when a program starts."""
@@ -27,9 +27,10 @@ class Setup(NamedTuple):
 
 class Request(NamedTuple):
     inputs: Inputs
-    needed: frozenset[str] | None
+    needed: frozenset[str] | None = None
     """The outputs that must be finite. None means all of them."""
-    folder: str | None
+    job: str = ""
+    folder: str | None = None
 
 
 @dataclass
@@ -40,6 +41,8 @@ class Answer:
     error: str | None = None
     suspect: bool = False
     """The error is of a kind that a badly installed worker gives."""
+    stale: bool = False
+    """Nothing was run, because the simulator's modules have changed since they were loaded."""
     seconds: float = 0.0
     peak_memory: int = 0
 

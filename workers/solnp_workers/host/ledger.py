@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from solnp_workers.host.runner import KillSwitch
+from solnp_workers.host.switch import KillSwitch
 from solnp_workers.messages import Assignment, LeftRun, Result, RunId, fingerprint
 
 # Seconds without a word from a server, after which its runs are killed, and its outcomes dropped.

@@ -3,19 +3,22 @@
 import asyncio
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from distributed import Worker, WorkerPlugin
 
+from solnp_workers.child.protocol import Request
 from solnp_workers.host.ledger import Ledger, Run
-from solnp_workers.host.runner import KillSwitch, Runner, Simulator
+from solnp_workers.host.runner import Runner, Simulator
+from solnp_workers.host.switch import KillSwitch
 from solnp_workers.messages import Assignment, HostOptions, Reply
-from solnp_workers.outcome import Inputs
 from solnp_workers.registration import parse_registration
 
 PATIENCE = 0.1
 """Seconds after which an assignment of several points answers with what it has."""
 
+_MOST_CHECKS = 16
 _WARM_FOR = 300.0
 _TIDY_EVERY = 10.0
 
@@ -32,15 +35,19 @@ class Host(WorkerPlugin):
         self.simulators: dict[str, Simulator] = {}
         self.ledger = Ledger()
         self._runner = Runner(self._options, worker.state.nthreads)
+        self._checks = ThreadPoolExecutor(_MOST_CHECKS, "solnp-check")
         self._tidying = asyncio.create_task(self._tidy())
 
     async def teardown(self, worker: Worker) -> None:
         self._tidying.cancel()
         self.ledger.close()
+        self._checks.shutdown(wait=False, cancel_futures=True)
         await asyncio.to_thread(self._runner.close)
 
-    def check(self, digest: str) -> str | None:
-        return self._runner.check(self.simulators[digest], KillSwitch())
+    async def check(self, digest: str) -> str | None:
+        """A load may hang, so it gets a thread that nothing else waits for."""
+        check = self._checks.submit(self._runner.check, self.simulators[digest], KillSwitch())
+        return await asyncio.wrap_future(check)
 
     def evaluate(self, assignment: Assignment) -> Reply:
         self.ledger.hear(assignment.owner, assignment.stored)
@@ -48,7 +55,7 @@ class Host(WorkerPlugin):
         if len(assignment.points) > 1:
             return self._evaluate_several(simulator, assignment)
         run = self.ledger.enter(assignment, 0)
-        self._carry_out(run, simulator, assignment.points[0], assignment.needed)
+        self._carry_out(run, simulator, assignment)
         return Reply([self.ledger.hand_over(run.id)])
 
     def _evaluate_several(self, simulator: Simulator, assignment: Assignment) -> Reply:
@@ -57,13 +64,13 @@ class Host(WorkerPlugin):
         answering = threading.Lock()
 
         def work() -> None:
-            for position, inputs in enumerate(assignment.points):
+            for position in range(len(assignment.points)):
                 if position:
                     if not answering.acquire(blocking=False):
                         return
                     runs.append(self.ledger.enter(assignment, position))
                     answering.release()
-                self._carry_out(runs[-1], simulator, inputs, assignment.needed)
+                self._carry_out(runs[-1], simulator, assignment)
                 if runs[-1].lost:
                     return
 
@@ -75,12 +82,11 @@ class Host(WorkerPlugin):
         ended = runs[:-1] if running else runs
         return Reply([self.ledger.hand_over(run.id) for run in ended], running)
 
-    def _carry_out(
-        self, run: Run, simulator: Simulator, inputs: Inputs, needed: frozenset[str] | None
-    ) -> None:
+    def _carry_out(self, run: Run, simulator: Simulator, assignment: Assignment) -> None:
+        request = Request(assignment.points[run.id.position], assignment.needed, assignment.job)
         try:
             if not run.switch.pulled.is_set():
-                run.result = self._runner.evaluate(simulator, inputs, needed, run.switch)
+                run.result = self._runner.evaluate(simulator, request, run.switch)
         finally:
             run.ended.set()
 

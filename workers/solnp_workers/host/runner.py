@@ -3,8 +3,8 @@
 import contextlib
 import dataclasses
 import re
+import resource
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,11 +16,13 @@ from solnp_workers.host import folders
 from solnp_workers.host.limits import Ending, Limits
 from solnp_workers.host.pool import Pool
 from solnp_workers.host.process import Child, Launcher, LauncherLostError
+from solnp_workers.host.switch import KillSwitch, RunInterruptedError
 from solnp_workers.messages import HostOptions, Result
-from solnp_workers.outcome import Inputs, Outcome
+from solnp_workers.outcome import Outcome
 from solnp_workers.registration import CommandSimulator, Registration
 
 _LONGEST_ERROR = 8000
+_FILES_PER_SLOT = 16  # four for each of a busy child, two idle ones and one that is starting
 _SHUTDOWN_LAG = 1.0
 _NOT_INSTALLED = re.compile(r"ModuleNotFoundError|error while loading shared libraries")
 
@@ -39,43 +41,6 @@ class Simulator:
         )
 
 
-class KillSwitch:
-    """Lets another thread kill whichever child process a run is using."""
-
-    def __init__(self) -> None:
-        self.pulled = threading.Event()
-        self._child: Child | None = None
-        self._lock = threading.Lock()
-
-    def pull(self) -> None:
-        with self._lock:
-            self.pulled.set()
-            if self._child is not None:
-                self._child.kill()
-
-    @contextlib.contextmanager
-    def guarding(self, child: Child) -> Iterator[None]:
-        with self._lock:
-            self._child = child
-            if self.pulled.is_set():
-                child.kill()
-        try:
-            yield
-        except BaseException:
-            child.close()
-            raise
-        finally:
-            with self._lock:
-                self._child = None
-        if self.pulled.is_set():
-            child.close()
-            raise _InterruptedError
-
-
-class _InterruptedError(Exception):
-    pass
-
-
 class _UnloadableError(Exception):
     pass
 
@@ -84,8 +49,9 @@ class Runner:
     """Runs simulators for all the threads of one worker."""
 
     def __init__(self, options: HostOptions, slots: int) -> None:
-        self._working_folder = options.working_folder
+        self._working_folder = options.working_folder or "."
         self._environment = simulator_environment(options.secrets)
+        _allow_open_files(_FILES_PER_SLOT * slots + 1024)
         self._folders = folders.RunFolders(options.runs_folder)
         self._launcher = Launcher(self._environment, self._folders.scratch)
         self.pool = Pool(size=2 * slots + 2)
@@ -96,27 +62,23 @@ class Runner:
 
     def check(self, simulator: Simulator, switch: KillSwitch) -> str | None:
         """Load the simulator afresh, and say what went wrong."""
+        while stale := self.pool.take(simulator.digest):
+            stale.close()
         try:
             self.pool.put(simulator.digest, self._load(simulator, switch))
         except (_UnloadableError, OSError) as error:
             return str(error)
-        except _InterruptedError:
+        except RunInterruptedError:
             return "The worker is shutting down."
         return None
 
-    def evaluate(
-        self,
-        simulator: Simulator,
-        inputs: Inputs,
-        needed: frozenset[str] | None,
-        switch: KillSwitch,
-    ) -> Result:
+    def evaluate(self, simulator: Simulator, request: Request, switch: KillSwitch) -> Result:
         try:
             for attempt in range(1, simulator.registration.retries + 2):
-                result = self._attempt(simulator, Request(inputs, needed, None), attempt, switch)
+                result = self._attempt(simulator, request, attempt, switch)
                 if result.outcome and result.outcome.status == "ok":
                     break
-        except (_InterruptedError, LauncherLostError):
+        except (RunInterruptedError, LauncherLostError):
             return Result()
         except _UnloadableError as error:
             return Result(load_error=str(error))
@@ -131,7 +93,7 @@ class Runner:
         setup = Setup(
             self._environment | registration.env,
             self._working_folder,
-            [*filter(None, sys.path), self._working_folder or "."],
+            list(filter(None, sys.path)),
             new_interpreter=registration.kind == "python" and not forkable,
         )
         child = Child(self._launcher)
@@ -148,22 +110,32 @@ class Runner:
         self, simulator: Simulator, request: Request, attempt: int, switch: KillSwitch
     ) -> Result:
         with self._new_folder(simulator) as folder:
-            child = self.pool.take(simulator.digest) or self._load(simulator, switch)
-            started, clock = time.time(), time.monotonic()
-            with switch.guarding(child):
-                request = request._replace(folder=str(folder) if folder else None)
-                answer = child.call(simulator.limits, request)
-                seconds = time.monotonic() - clock
-                _wait_for_shutdown(answer, switch)
-            outcome = _outcome(answer, child, started, seconds, attempt)
-            if isinstance(answer, Answer):
-                self.pool.put(simulator.digest, child)
+            request = request._replace(folder=str(folder) if folder else None)
+            answer, outcome = self._call(simulator, request, switch)
+            outcome = dataclasses.replace(outcome, attempts=attempt) if attempt > 1 else outcome
             if outcome.status == "ok":
                 return Result(outcome)
             if folder is not None:
                 outcome = self._keep(simulator, folder, outcome, answer)
             suspect = isinstance(answer, Answer) and answer.suspect
             return Result(outcome, suspect=suspect or bool(_NOT_INSTALLED.search(outcome.stderr)))
+
+    def _call(
+        self, simulator: Simulator, request: Request, switch: KillSwitch
+    ) -> tuple[Answer | Ending, Outcome]:
+        while True:
+            child = self.pool.take(simulator.digest) or self._load(simulator, switch)
+            started, clock = time.time(), time.monotonic()
+            with switch.guarding(child):
+                answer = child.call(simulator.limits, request)
+                outcome = _outcome(answer, child, started, time.monotonic() - clock)
+                _wait_for_shutdown(answer, switch)
+            if isinstance(answer, Ending):
+                return answer, outcome
+            if not answer.stale:
+                self.pool.put(simulator.digest, child)
+                return answer, outcome
+            child.close()
 
     @contextlib.contextmanager
     def _new_folder(self, simulator: Simulator) -> Iterator[Path | None]:
@@ -186,15 +158,22 @@ class Runner:
         return dataclasses.replace(outcome, folder=str(kept) if kept else None)
 
 
+def _allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard)
+            )
+
+
 def _wait_for_shutdown(answer: Answer | Ending, switch: KillSwitch) -> None:
     """A batch system signals a worker and its children together, and that blames no point."""
     if isinstance(answer, Ending) and answer.from_outside:
         switch.pulled.wait(_SHUTDOWN_LAG)
 
 
-def _outcome(
-    answer: Answer | Ending, child: Child, started: float, seconds: float, attempts: int
-) -> Outcome:
+def _outcome(answer: Answer | Ending, child: Child, started: float, seconds: float) -> Outcome:
     if isinstance(answer, Ending):
         status, outputs = answer.status, {}
     else:
@@ -208,5 +187,4 @@ def _outcome(
         stderr=child.stderr.text(),
         started=started,
         seconds=seconds,
-        attempts=attempts,
     )
