@@ -1,14 +1,21 @@
 """What the source of a Python simulator tells without being run."""
 
 import ast
+import functools
+import threading
 import traceback
 
 FILE_NAME = "<source>"
 
+# Before Python 3.11.8 and 3.12.2, two threads in `ast.parse` at once can raise SystemError.
+_PARSING = threading.Lock()
 
+
+@functools.lru_cache(maxsize=8)
 def parse(source: str) -> ast.Module:
     try:
-        return ast.parse(source, FILE_NAME)
+        with _PARSING:
+            return ast.parse(source, FILE_NAME)
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         shown = "".join(traceback.format_exception_only(error))
         raise ValueError(f"the source is not valid Python:\n{shown}") from None

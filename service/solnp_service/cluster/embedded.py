@@ -12,6 +12,7 @@ from typing import Any
 import dask.config
 from distributed import Scheduler, Worker
 from distributed.comm import inproc
+from distributed.gc import disable_gc_diagnosis
 
 from solnp_service.cluster.link import Link
 from solnp_service.cluster.settings import ClusterSettings
@@ -86,6 +87,8 @@ class EmbeddedCluster:
                 heartbeat_interval="10s",
             )
             self._worker = await self._nodes.enter_async_context(worker)
+        # Dask's hook runs in every garbage collection of the server, only to log its duration.
+        disable_gc_diagnosis(force=True)
 
     async def connect(self) -> Link:
         link = await _DirectLink.connect(self._scheduler.address, self._scheduler.security)

@@ -48,6 +48,15 @@ async def test_secrets_stay_out_of_simulators(monkeypatch):
     assert os.environ == before
 
 
+@pytest.mark.parametrize("env", [{}, {"NEW_INTERPRETER": "yes"}])
+async def test_the_working_folder_gives_modules_and_data(tmp_path, env):
+    (tmp_path / "wave.py").write_text("HEIGHT = float(open('height.txt').read())")
+    (tmp_path / "height.txt").write_text("2.5")
+    simulator = python("import wave\ndef f(): return wave.HEIGHT", env=env)
+    async with running(workers=1, working_folder=tmp_path) as dispatcher:
+        assert (await dispatcher.trial(simulator, {})).outputs == {"value": 2.5}
+
+
 async def test_check_and_trial(dispatcher):
     assert await dispatcher.check(ECHO) == []
     outcome = await dispatcher.trial(ECHO, {"i": 2})

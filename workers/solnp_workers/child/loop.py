@@ -28,26 +28,28 @@ def start(descriptor: int) -> NoReturn:
     """Take on the simulator's surroundings in a process that has just been forked."""
     channel = Connection(descriptor)
     setup: Setup = channel.recv()
-    os.chdir(setup.folder)
+    if setup.folder:
+        os.chdir(setup.folder)
+    paths = [setup.folder or "", *setup.module_path]
     if setup.new_interpreter:
         os.set_inheritable(descriptor, True)
-        command = python_command(__name__, descriptor, *setup.module_path)
+        command = python_command(__name__, descriptor, *paths)
         os.execve(command[0], command, setup.environment)
     os.environ.clear()
     os.environ.update(setup.environment)
     if "numpy.random" in sys.modules:
         sys.modules["numpy.random"].seed()  # or all children would draw the same numbers
-    _serve(channel, setup.module_path)
+    _serve(channel, *paths)
 
 
-def main(descriptor: str, *module_path: str) -> NoReturn:
+def main(descriptor: str, *paths: str) -> NoReturn:
     """Where a child with an interpreter of its own goes on."""
-    _serve(Connection(int(descriptor)), list(module_path))
+    _serve(Connection(int(descriptor)), *paths)
 
 
-def _serve(channel: Connection, module_path: list[str]) -> NoReturn:
+def _serve(channel: Connection, *paths: str) -> NoReturn:
     os.set_inheritable(channel.fileno(), False)
-    _prepare(module_path)
+    _prepare(*paths)
     pid, freshness = os.getpid(), Freshness()
     with contextlib.suppress(EOFError, OSError):
         simulator, answer = _load(channel.recv())
@@ -62,11 +64,11 @@ def _serve(channel: Connection, module_path: list[str]) -> NoReturn:
     os._exit(0)
 
 
-def _prepare(module_path: list[str]) -> None:
+def _prepare(first_folder: str, *last_folders: str) -> None:
     descendants.adopt_orphans()
     sys.argv = ["simulator"]
-    sys.path.insert(0, str(Path.cwd()))  # as a script finds the modules beside it
-    sys.path += [folder for folder in dict.fromkeys(module_path) if folder not in sys.path]
+    folders = (first_folder, *sys.path, *last_folders, ".")
+    sys.path[:] = dict.fromkeys(str(Path(folder).absolute()) for folder in folders if folder)
     importlib.invalidate_caches()
     faulthandler.enable()
     sys.stdout, sys.stderr = _line_by_line(1), _line_by_line(2)

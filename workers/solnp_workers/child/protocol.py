@@ -19,7 +19,8 @@ class Setup(NamedTuple):
     """The first message to a child."""
 
     environment: dict[str, str]
-    folder: str
+    folder: str | None
+    """The folder of a problem file. Its modules come first, as those beside a script do."""
     module_path: list[str]
     new_interpreter: bool
     """Variables such as LD_LIBRARY_PATH only count when a program starts."""

@@ -49,7 +49,7 @@ class Runner:
     """Runs simulators for all the threads of one worker."""
 
     def __init__(self, options: HostOptions, slots: int) -> None:
-        self._working_folder = options.working_folder or "."
+        self._working_folder = options.working_folder
         self._environment = simulator_environment(options.secrets)
         _allow_open_files(_FILES_PER_SLOT * slots + 1024)
         self._folders = folders.RunFolders(options.runs_folder)
