@@ -8,6 +8,9 @@ from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
+from pydantic import BaseModel
+
+from solnp_core.definition.fields import refuse_unknown
 from solnp_core.formulas import did_you_mean, quote
 from solnp_service.cluster import Dispatcher, LoadError, NoWorkersError
 from solnp_service.errors import Conflict, Invalid, NotFound
@@ -18,7 +21,14 @@ from solnp_service.store import simulators as stored
 from solnp_service.store.simulators import SimulatorRecord
 from solnp_service.validation import naming_fields
 from solnp_workers.inputs import InputError, check_inputs
-from solnp_workers.registration import Registration, parse_registration
+from solnp_workers.registration import (
+    CommandSimulator,
+    PythonSimulator,
+    Registration,
+    parse_registration,
+)
+
+_KINDS: dict[str, type[BaseModel]] = {"python": PythonSimulator, "command": CommandSimulator}
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,9 @@ class Simulators:
         self, name: str, data: Any, owner: str, *, reuse: bool
     ) -> tuple[Simulator, bool]:
         """Returns the simulator, and whether its name is new."""
+        if kind := _KINDS.get(str(data.get("kind"))):
+            with naming_fields():
+                refuse_unknown(data, [f.alias or key for key, f in kind.model_fields.items()])
         with naming_fields(skip=1):  # the kind comes first in each location
             registration = await asyncio.to_thread(parse_registration, data)
         try:

@@ -3,8 +3,9 @@
 from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from solnp_core.definition import StrictModel
 from solnp_service.schemas.common import Answer
 
 Scope = Literal["read", "submit", "admin"]
@@ -16,9 +17,7 @@ class Caller(Answer):
     scope: Scope
 
 
-class TokenRequest(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class TokenRequest(StrictModel):
     name: str = Field(pattern=NAME_PATTERN, description="Owns the jobs that the token submits.")
     scope: Scope = "submit"
 

@@ -4,8 +4,9 @@ import math
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, computed_field
+from pydantic import Field, computed_field
 
+from solnp_core.definition import StrictModel
 from solnp_core.definition.report import ConstraintValue, Report, finite
 from solnp_service.schemas.common import Answer, Number, Values
 
@@ -87,9 +88,7 @@ class VariableRange(Answer):
     upper: Number | list[Number]
 
 
-class ResumeRequest(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class ResumeRequest(StrictModel):
     options: dict[str, Any] = Field(
         {}, description="New `max_evaluations`, `max_seconds` or `parallelism`."
     )

@@ -3,8 +3,9 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
+from solnp_core.definition import StrictModel
 from solnp_core.definition.job import Parameter, as_parameter
 from solnp_service.schemas.common import Answer
 from solnp_service.schemas.history import Run
@@ -24,9 +25,7 @@ class Simulator(Answer):
     warnings: list[str] = Field(default=[], description="From the check at registration.")
 
 
-class TrialRequest(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class TrialRequest(StrictModel):
     inputs: dict[str, Annotated[Parameter, BeforeValidator(as_parameter)]] = Field({})
 
 

@@ -57,6 +57,11 @@ def test_a_bad_registration_names_its_field(server, body, field):
     assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)
 
 
+def test_a_misspelt_field_gets_the_likely_fix(server):
+    body = {"kind": "python", "source": BOWL, "time_out": 5}
+    assert "Did you mean 'timeout'" in server.http.put("/v1/simulators/bad", json=body).text
+
+
 def test_a_trial_run_gives_outputs_duration_and_log(server):
     def trial(**inputs):
         return server.http.post("/v1/simulators/tried/evaluate", json={"inputs": inputs})
