@@ -3,6 +3,7 @@
 import numpy as np
 
 from solnp_core.arrays import Floats, largest
+from solnp_core.methods.solnp_plus.hessian import measured_curvature
 from solnp_core.methods.solnp_plus.point import Point, as_point, deviations
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.numerics.difference_table import measure_noise
@@ -10,8 +11,7 @@ from solnp_core.numerics.differences import differences
 from solnp_core.numerics.intervals import NARROWEST, WIDE, noise_interval, uneven
 from solnp_core.run import Asking
 
-SHARP = 1e-6
-"""An interval whose truncation error no longer matters."""
+SHARP = 1e-6  # an interval whose truncation error no longer matters
 _EXPAND_ABOVE, _EXPANSION = 1e3, 2.0  # the paper's c_e and r_ed
 _REDUCE_BELOW, _REDUCTION = 10.0, 0.1  # its c_re and r_rd
 
@@ -24,7 +24,10 @@ def intervals(state: State) -> Floats:
 def noise_floor(state: State) -> Floats:
     """The narrowest intervals at which noise spoils neither the Lagrangian nor a constraint."""
     outputs, row = state.run.outputs, state.here.row
-    curvature = np.maximum(state.hessian.diagonal() * state.scale**2, 0.1 * state.weights[0])
+    # Noise inflates the BFGS matrix, which would narrow the interval and let in more noise.
+    modelled = np.minimum(state.hessian.diagonal(), 10.0 * state.plain_curvature())
+    known = np.fmax(modelled, measured_curvature(state))
+    curvature = np.maximum(known * state.scale**2, 0.1 * state.weights[0])
     floor = noise_interval(state.noise, curvature, central=state.central)
     binding = (state.multipliers != 0) | outputs.active(row)
     level = largest((deviations(outputs, row) / state.weights)[1:][binding])
@@ -44,8 +47,7 @@ def is_noisy(state: State) -> bool:
     wanted = state.run.negligible(float(state.here.values[0]))
     outputs, row = state.run.outputs, state.here.row
     blurred = outputs.constraints(outputs.noise.deviation(row)) > outputs.tolerances()
-    noisy = state.noise > 0.1 * wanted or (blurred & outputs.active(row)).any()
-    return bool(noisy) and outputs.noise.matters(row, outputs.sizes)
+    return state.noise > 0.1 * wanted or bool((blurred & outputs.active(row)).any())
 
 
 def adapt_interval(state: State, gain: float, length: float) -> Asking[bool]:
@@ -56,15 +58,16 @@ def adapt_interval(state: State, gain: float, length: float) -> Asking[bool]:
         state.interval = min(_EXPANSION * before, WIDE)
     elif progress <= _REDUCE_BELOW * before:
         if not state.noise_measured:
-            yield from learn_noise(state)
+            yield from _learn_noise(state)
         narrower = min(_REDUCTION * before, progress / _REDUCE_BELOW)
         state.interval = max(narrower, 0.01 * before, NARROWEST)
+    state.central |= gain < 10.0 * state.noise and is_noisy(state)
     if state.kinked.any():  # so that few probes land on another piece
-        state.interval = max(min(state.interval, 0.01 * length**2), NARROWEST)
+        state.interval = min(state.interval, max(0.01 * length**2, SHARP / 10))
     return state.interval != before
 
 
-def learn_noise(state: State) -> Asking[None]:
+def _learn_noise(state: State) -> Asking[None]:
     here = state.here
     moving = np.abs(np.nan_to_num(here.sample.slopes)).sum(axis=1)
     moving[0] += not moving.any()
@@ -72,13 +75,13 @@ def learn_noise(state: State) -> Asking[None]:
     state.noise_measured = True
 
 
-def sharpen(state: State, *, doubt_noise: bool) -> Asking[bool]:
+def sharpen(state: State, *, stuck: bool) -> Asking[bool]:
     """Take a better gradient here, if one can be had. Returns whether it did."""
     outputs, row = state.run.outputs, state.here.row
-    doubted = doubt_noise or outputs.noise.matters(row, outputs.sizes)
+    doubted = stuck or is_noisy(state)
     if not state.noise_measured or (doubted and not outputs.noise.known_at(row)):
-        yield from learn_noise(state)
-    go_central = not state.central and (is_noisy(state) or (doubt_noise and is_sharp(state)))
+        yield from _learn_noise(state)
+    go_central = not state.central and (is_noisy(state) or (stuck and is_sharp(state)))
     too_narrow = (state.here.sample.spans < 0.1 * noise_floor(state) * state.scale).any()
     if is_sharp(state) and not go_central and not too_narrow:
         return False

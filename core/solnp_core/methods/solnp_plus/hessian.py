@@ -17,13 +17,15 @@ def update_hessian(state: State, other: Point) -> None:
     s = other.x - here.x
     t = (state.lagrangian_weights * smooth) @ (other.gradients - here.gradients)
     spans = np.minimum(here.sample.spans, other.sample.spans)
-    error = 1.0 * state.noise * norm(s / spans)
-    if state.hessian_is_guess and t @ s > error and 1:
+    error = state.noise * norm(s / spans)
+    if state.hessian_is_guess and t @ s > error:
         ratio = (t @ s) / (s @ state.hessian @ s)
         state.hessian = state.hessian * np.clip(ratio, 0.1, 1e3)
     state.hessian_is_guess = False
-    if abs(t @ s - s @ state.hessian @ s) > error:
-        state.hessian = damped_bfgs(state.hessian, s, t)
+    expected = s @ state.hessian @ s
+    if abs(t @ s - expected) > error:
+        # BFGS is slow to correct too much curvature, so the whole matrix shrinks with the pair.
+        state.hessian = damped_bfgs(np.clip(t @ s / expected, 0.5, 1.0) * state.hessian, s, t)
 
 
 def damped_bfgs(hessian: Floats, s: Floats, t: Floats) -> Floats:
@@ -39,13 +41,19 @@ def damped_bfgs(hessian: Floats, s: Floats, t: Floats) -> Floats:
     return updated if np.isfinite(updated).all() and (updated.diagonal() > 0).all() else hessian
 
 
-def reset_hessian(state: State) -> None:
-    """Keep only a diagonal: the one that central differences measured here, if they did."""
+def measured_curvature(state: State) -> Floats:
+    """The size of the Lagrangian's along each axis, less noise. NaN where one side was probed."""
     outputs, sample = state.run.outputs, state.here.sample
     curvatures = chained(outputs, sample.values, sample.curvatures)
     if outputs.residuals:
         curvatures[0] += 2 * (sample.slopes[: outputs.head] ** 2).sum(axis=0)
-    measured = np.abs((state.lagrangian_weights * ~state.kinked) @ curvatures)
-    plain = state.plain_curvature()
-    state.hessian = np.diag(np.where(np.isnan(measured), plain, np.maximum(measured, 0.1 * plain)))
+    size = np.abs((state.lagrangian_weights * ~state.kinked) @ curvatures)
+    return np.maximum(size - 10 * state.noise / sample.spans**2, 0.0)
+
+
+def reset_hessian(state: State) -> None:
+    """Keep only a diagonal: the one that central differences measured here, if they did."""
+    measured, plain = measured_curvature(state), state.plain_curvature()
+    diagonal = np.where(np.isnan(measured), plain, np.maximum(measured, 0.1 * plain))
+    state.hessian = np.diag(diagonal)
     state.hessian_is_guess = False

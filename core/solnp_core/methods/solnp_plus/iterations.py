@@ -1,22 +1,19 @@
 """Algorithm 1 of the paper: outer iterations linearize, and inner ones take QP steps."""
 
-
 import numpy as np
 
 from solnp_core.arrays import Floats, largest
-from solnp_core.methods.solnp_plus.filtering import adapt_interval, sample_at, sharpen
+from solnp_core.methods.solnp_plus.filtering import adapt_interval, is_sharp, sample_at, sharpen
 from solnp_core.methods.solnp_plus.hessian import update_hessian
 from solnp_core.methods.solnp_plus.kinks import notice_kinks
 from solnp_core.methods.solnp_plus.line_search import Candidate, line_search
+from solnp_core.methods.solnp_plus.penalties import insist_on_feasibility, update_penalties
 from solnp_core.methods.solnp_plus.point import Point, as_point
-from solnp_core.methods.solnp_plus.restart import (
-    restart,
-    restart_without_multipliers,
-    search_around,
-)
-from solnp_core.methods.solnp_plus.state import FIRST_PENALTY, FIRST_PRICE, State
+from solnp_core.methods.solnp_plus.rescaling import enlarge_scales
+from solnp_core.methods.solnp_plus.restart import restart, restart_if_worse, search_around
+from solnp_core.methods.solnp_plus.state import State
 from solnp_core.methods.solnp_plus.step import Step, departure, plan_step
-from solnp_core.methods.solnp_plus.stopping import Record, is_stationary, verdict
+from solnp_core.methods.solnp_plus.stopping import Halt, Record, better_halt, is_stationary, verdict
 from solnp_core.numerics.first_sample import first_sample
 from solnp_core.numerics.scaling import first_scale
 from solnp_core.options import Options
@@ -26,76 +23,76 @@ from solnp_core.run import Asking, Ending, Run
 _INNER_ITERATIONS = 3
 _PATIENCE = 6  # outer iterations in a row without progress
 _SHARPENINGS = 3
-_HIGHEST_PENALTY = _HIGHEST_PRICE = 1e6
+_RESTART_MARGIN = 10.0  # times the tolerance: the gain that earns another restart
+_LENIENCY = 10.0  # times the tolerance: stationary enough, once a restart has gained nothing
 
 
 def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
-    """Iterate until progress ends, then restart, until a restart has gained nothing."""
+    """Iterate until progress ends, and restart for as long as that brings a gain."""
     scale = first_scale(run.space, start)
     sample = yield from first_sample(run, start, scale)
     if sample is None:
         return Ending(Status.STALLED)
     state = State(run, as_point(run.outputs, sample), scale)
-    stops = Record(margin=10.0)
-    stationary = False
-    while True:
-        step = yield from _descend(state)
-        worth_another_try = stops.improved_by(state)
-        stationary = (stationary and not worth_another_try) or (
-            step is not None and is_stationary(state, step, 30.0)
-        )
-        if not worth_another_try:
-            return verdict(state, stationary)
-        if (
-            yield from search_around(
-                state, step.normals if step and stationary else np.zeros((0, run.n))
-            )
-        ):
-            continue
-        if step and is_stationary(state, step):
-            return verdict(state, stationary)
+    if (yield from enlarge_scales(state)):
         yield from restart(state)
+    halts, held = Record(_RESTART_MARGIN), None
+    while True:
+        halt = yield from _outer_iterations(state)
+        if not halts.improved_by(state) and held:
+            return verdict(state, better_halt(state, held, halt))
+        held = halt
+        if (yield from enlarge_scales(state)):
+            yield from restart(state)
+        elif (yield from search_around(state, halt.normals)):
+            continue
+        elif halt.stationary and not state.kinked.any():
+            return verdict(state, halt)
+        else:  # probes that straddle a kink can fake a stationary point, as can cuts a stall
+            state.kink_evidence *= halt.settled
+            yield from restart(state)
 
 
-def _descend(state: State) -> Asking[Step | None]:
-    """Outer iterations, until the best gradient to be had shows no way on. The last step."""
-    record, idle, sharpenings = Record(margin=1.0), 0, 0
+def _outer_iterations(state: State) -> Asking[Halt]:
+    """Go on until the best gradient to be had shows no way forward."""
+    record, idle, sharpenings, settled = Record(1.0), 0, 0, False
+    record.improved_by(state)
     while True:
         state.rescale()
         anchor = state.here
         step = plan_step(state, anchor)
-        stationary = step is not None and is_stationary(state, step)
-        going = (
-            step is not None
-            and not stationary
-            and idle < _PATIENCE + state.run.n * state.kinked.any()
-        )
-        if going and step and (yield from _inner_iterations(state, anchor, step)):
-            _update_penalties(state, anchor, step)
+        if step is None:
+            return Halt(anchor, state.multipliers, settled=settled)
+        stationary = is_stationary(state, step)
+        settled |= is_stationary(state, step, _LENIENCY) and is_sharp(state)
+        patient = idle < _PATIENCE + state.run.n * state.kinked.any()  # a cut for each piece
+        if patient and not stationary and (yield from _inner_iterations(state, anchor, step)):
+            update_penalties(state, anchor, hard=step.hard)
+            if not step.hard:
+                restart_if_worse(state, anchor)
             idle += 1
             if record.improved_by(state):
-                idle = sharpenings = 0
-        elif sharpenings < _SHARPENINGS and (yield from sharpen(state, doubt_noise=not stationary)):
-            idle, sharpenings = min(idle, 3), sharpenings + 1
-        elif step and step.hard and state.price < _HIGHEST_PRICE:
-            state.price *= 100
-            idle = min(idle, 3)
-        else:
-            return step
+                idle, sharpenings, settled = 0, 0, False
+            continue
+        if sharpenings < _SHARPENINGS and (yield from sharpen(state, stuck=not stationary)):
+            sharpenings += 1
+        elif not insist_on_feasibility(state, hard=step.hard):
+            normals = step.normals if stationary or settled else None
+            return Halt(state.here, state.multipliers, stationary, settled or stationary, normals)
+        idle = min(idle, _PATIENCE // 2)
 
 
 def _inner_iterations(state: State, anchor: Point, step: Step) -> Asking[bool]:
-    """Lower the augmented Lagrangian on the anchor's linearization. Returns whether it did."""
+    """Lower the augmented Lagrangian on the anchor's linearization. False if no step did."""
     for done in range(_INNER_ITERATIONS):
         found = yield from line_search(state, step)
         if found is None:
             return done > 0
-        if (found.x == state.here.x).all():
-            state.radius = min(state.radius, step.length) * 0.7
-            break
         length = largest((found.x - state.here.x) / state.scale)
+        state.radius = _next_radius(state, step, found, length)
+        if not length:
+            break
         interval_changed = yield from adapt_interval(state, found.gain, length)
-        _update_radius(state, step, found, length)
         reached = yield from sample_at(state, found.x)
         notice_kinks(state, reached)
         update_hessian(state, reached)
@@ -110,29 +107,13 @@ def _inner_iterations(state: State, anchor: Point, step: Step) -> Asking[bool]:
     return True
 
 
-def _update_radius(state: State, step: Step, found: Candidate, length: float) -> None:
+def _next_radius(state: State, step: Step, found: Candidate, length: float) -> float:
+    if not length:  # the step only revealed a kink
+        return 0.7 * step.length
     if length < 0.9 * step.length:
-        state.radius = max(1.5 * length, 0.1 * step.length)
-    elif found.gain > 0.5 * step.gain - 2 * state.noise:
-        state.radius = max(state.radius, 2.5 * length)
-    elif found.gain < 0.1 * step.gain:
-        state.radius = max(0.5 * state.radius, 0.0) if length < 0.5 * state.radius else length
-
-
-def _update_penalties(state: State, anchor: Point, step: Step) -> None:
-    """Section 4.4 for rho, the slides for mu, and the second restart of section 4.3."""
-    before, after = state.violation(anchor.values), state.violation(state.here.values)
-    least = FIRST_PENALTY
-    if state.feasible:
-        state.penalty = max(state.penalty / 5, least)
-    elif after > 1.0 * before and not state.run.outputs.feasible(anchor.row):
-        state.penalty = min(3 * state.penalty, _HIGHEST_PENALTY)
-    elif after < 0.2 * before:
-        state.penalty = max(state.penalty / 2, least)
-    if step.hard and after > 0.9 * before:
-        state.price = min(3 * state.price, _HIGHEST_PRICE)
-    elif not step.hard:
-        state.price = max(state.price / 2, FIRST_PRICE)
-    worse = state.here.values[0] > anchor.values[0] + state.negligible and after > before
-    if worse and not state.feasible and 1:
-        restart_without_multipliers(state)
+        return max(1.5 * length, 0.1 * step.length)
+    if found.gain > 0.5 * step.gain - 2 * state.noise:
+        return max(state.radius, 2.5 * length)
+    if found.gain < 0.1 * step.gain:
+        return max(0.5 * state.radius, length)
+    return state.radius

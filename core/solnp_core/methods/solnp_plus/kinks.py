@@ -9,7 +9,10 @@ from solnp_core.methods.solnp_plus.point import Point, deviations
 from solnp_core.methods.solnp_plus.state import State
 
 _SHARP = 5.0  # a scaled gradient that turns faster than this along a step may have jumped
-_LOPSIDED = 4.0
+_EVEN, _LOPSIDED = 1.3, 4.0  # ratios of the two misses
+_SURE = 6  # votes for a kink
+_CLEAR = 30.0  # intervals between two points, so that truncation cannot pass for a kink
+_DOUBT = 0.3  # the curvature by which a cut is moved at least, so that far ones count less
 _NEAR = 0.1  # of the scale
 
 
@@ -31,7 +34,8 @@ def jumps(state: State, other: Point) -> Flags:
     spans = np.minimum(here.sample.spans, other.sample.spans)
     error = deviations(state.run.outputs, here.row) * norm(scale / spans)
     distance = norm((other.x - here.x) / scale)
-    return change > np.maximum(max(_SHARP * distance, 0.05) * state.weights, 10 * error)
+    smooth = max(_SHARP * distance, 0.05) * state.weights
+    return np.greater(change, np.maximum(smooth, 10 * error))
 
 
 def notice_kinks(state: State, other: Point) -> None:
@@ -40,13 +44,22 @@ def notice_kinks(state: State, other: Point) -> None:
     step = other.x - here.x
     distance = largest(step / state.scale)
     intervals = np.maximum(here.sample.spans, other.sample.spans) / state.scale
-    if not 30 * largest(intervals) < distance < _NEAR:
+    if not _CLEAR * largest(intervals) < distance < _NEAR:
         return
     rise = other.values - here.values
     misses = np.abs([rise - here.gradients @ step, rise - other.gradients @ step])
     lopsided = misses.max(axis=0) > _LOPSIDED * misses.min(axis=0)
-    visible = misses.max(axis=0) > 0.02 * distance * state.weights
-    state.kinked |= lopsided & visible & jumps(state, other)
+    even = misses.max(axis=0) < _EVEN * misses.min(axis=0)
+    error = deviations(state.run.outputs, here.row) * (1 + norm(step / here.sample.spans))
+    visible = misses.max(axis=0) > 0.02 * distance * state.weights + 10 * error
+    # A narrow curved valley can look like a kink once, so even misses count against one.
+    votes = np.where(lopsided & visible, 2, np.where(even, -1, 0)) * jumps(state, other)
+    known = state.kinked
+    state.kink_evidence = np.clip(state.kink_evidence + votes, 0, _SURE)
+    if state.lagrangian_weights[
+        state.kinked & ~known
+    ].any():  # BFGS has taken the jumps for curvature
+        state.hessian = np.diag(state.plain_curvature())
 
 
 def cuts(state: State) -> Cuts:
@@ -57,7 +70,7 @@ def cuts(state: State) -> Cuts:
         distance = norm(step / state.scale)
         signs = np.sign((other.gradients - here.gradients) @ step)
         misses = np.abs(other.values - other.gradients @ step - here.values)
-        values = here.values - signs * np.maximum(misses, 0.1 * distance**2 * state.weights)
+        values = here.values - signs * np.maximum(misses, _DOUBT * distance**2 * state.weights)
         for output in np.flatnonzero(state.kinked & jumps(state, other) & (signs != 0)):
             if output or signs[0] > 0:  # a concave kink in the objective is no obstacle
                 found.append([output, signs[output], values[output], *other.gradients[output]])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solnp_core.arrays import Floats
+from solnp_core.arrays import Floats, largest
 from solnp_core.methods.solnp_plus.filtering import intervals, sample_at
 from solnp_core.methods.solnp_plus.kinks import jumps, notice_kinks
 from solnp_core.methods.solnp_plus.merit import Merit
@@ -17,7 +17,8 @@ from solnp_core.run import Asking
 _SUFFICIENT = 1e-3  # of the predicted gain
 _SPARE_SHARES = (0.5, 2.0, 0.25, 0.7, 1.4, 0.1, 4.0, 0.03)  # of the step, most useful first
 _MOST_CANDIDATES = 8
-_SHORTEST = 1e-3  # of the step
+_BACKTRACKS = 5
+_BEYOND = 100.0  # intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,16 @@ def line_search(state: State, step: Step) -> Asking[Candidate | None]:
         return found
     if _restores(state, step, condensed(state.run.outputs, rows[0])):
         return Candidate(whole, 0.0)
-    if len(probes) >= state.run.n or state.kinked.any():
-        if not np.isnan(rows[0, 0]) and (yield from _reveals_kink(state, whole)):
-            return Candidate(x, 0.0)
-    return (yield from _backtrack(state, step))
+    worth_a_gradient = len(probes) >= state.run.n or state.kinked.any()
+    if worth_a_gradient and not np.isnan(rows[0, 0]) and (yield from _reveals_kink(state, whole)):
+        return Candidate(x, 0.0)
+    if shorter := (yield from _backtrack(state, step)):
+        return shorter
+    # No step at all helps, as when the point lies on a kink: look just beyond it.
+    share = _BEYOND * largest(intervals(state) / state.scale) / step.length
+    if share < 0.1 and (yield from _reveals_kink(state, x + share * move)):
+        return Candidate(x, 0.0)
+    return None
 
 
 def _first_round(state: State, whole: Floats) -> tuple[Floats, Floats]:
@@ -71,11 +78,14 @@ def _restores(state: State, step: Step, values: Floats) -> bool:
     if state.feasible or step.hard or not state.violation(values) < 0.5 * state.violation(before):
         return False
     worth = state.weights[0] + np.abs(state.multipliers) @ state.weights[1:]
-    return bool(step.merit(values) - step.merit(before) < 0.5 * worth * state.violation(before))
+    loss = step.merit(values) - step.merit(before)
+    return bool(loss < 0.5 * worth * state.violation(before))
 
 
 def _reveals_kink(state: State, x: Floats) -> Asking[bool]:
     rejected = yield from sample_at(state, x)
+    if rejected.sample.missing.any():
+        return False
     notice_kinks(state, rejected)
     state.neighbours.append(rejected)
     return bool((state.kinked & jumps(state, rejected)).any())
@@ -86,9 +96,9 @@ def _backtrack(state: State, step: Step) -> Asking[Candidate | None]:
     x, move = state.here.x, step.direction * state.scale
     probe = yield from _coordinate_search(state, step.merit)
     longest = 0.5
-    while longest > _SHORTEST:
+    for attempt in range(_BACKTRACKS):
         count = min(state.run.parallelism, _MOST_CANDIDATES)
-        ratio = 0.5 if count > 4 else 0.3
+        ratio = max((0.5 if count > 4 else 0.3) ** (1 + attempt * count / 4), 0.1)
         shares = longest * ratio ** np.arange(count)
         found = yield from best_of(state, step.merit, x + np.outer(shares, move))
         if found.gain > 0:

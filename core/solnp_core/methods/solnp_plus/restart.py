@@ -8,7 +8,7 @@ from solnp_core.methods.solnp_plus.filtering import intervals, sample_at
 from solnp_core.methods.solnp_plus.hessian import reset_hessian
 from solnp_core.methods.solnp_plus.line_search import best_of
 from solnp_core.methods.solnp_plus.merit import Merit, augmented_lagrangian, exact_penalty
-from solnp_core.methods.solnp_plus.point import as_point
+from solnp_core.methods.solnp_plus.point import Point, as_point
 from solnp_core.methods.solnp_plus.state import FIRST_RADIUS, State
 from solnp_core.numerics.differences import differences
 from solnp_core.numerics.intervals import WIDE, uneven
@@ -21,22 +21,27 @@ _STIFF = 100.0  # a penalty at which leaving the constraints does not pass for a
 def restart(state: State) -> Asking[None]:
     """Go back to the first interval and radius, and to a diagonal Hessian."""
     state.interval, state.radius = WIDE, FIRST_RADIUS
+    state.neighbours.clear()
     # Central slopes average the two sides of a kink, and so point along it.
     sample = yield from differences(state.run, state.here.x, intervals(state), central=True)
     state.here = as_point(state.run.outputs, sample)
+    state.rescale()
     reset_hessian(state)
 
 
-def restart_without_multipliers(state: State) -> None:
-    """After both the objective and the violation rose. The gradient at hand is still good."""
-    state.multipliers = np.zeros_like(state.multipliers)
-    state.hessian = np.diag(state.hessian.diagonal())
+def restart_if_worse(state: State, anchor: Point) -> None:
+    """Where both the objective and the violation rose. The gradient at hand is still good."""
+    before, after = anchor.values, state.here.values
+    higher = after[0] > before[0] + state.negligible
+    if higher and not state.feasible and state.violation(after) > state.violation(before):
+        state.multipliers = np.zeros_like(state.multipliers)
+        state.hessian = np.diag(state.hessian.diagonal())
 
 
-def search_around(state: State, normals: Floats) -> Asking[bool]:
+def search_around(state: State, normals: Floats | None) -> Asking[bool]:
     """Coordinate search at a wide interval, along the active constraints. Returns if it moved."""
     n, feasible = state.run.n, state.feasible
-    axes = null_space(normals, rcond=1e-6).T if feasible and len(normals) else np.eye(n)
+    axes = np.eye(n) if normals is None or not len(normals) else null_space(normals, rcond=1e-6).T
     if not len(axes):
         return False
     directions = np.vstack([axes, -axes, _diagonals(len(axes)) @ axes]) * state.scale
@@ -62,4 +67,5 @@ def _diagonals(count: int) -> Floats:
     """Two directions off the axes, for saddles such as that of x y."""
     if count == 1:
         return np.zeros((0, 1))
-    return np.array([np.ones(count), (-1.0) ** np.arange(count)]) * uneven(count) / np.sqrt(count)
+    along = uneven(count) / np.sqrt(count)
+    return np.array([along, along * (-1.0) ** np.arange(count)])

@@ -4,15 +4,15 @@ from collections import deque
 
 import numpy as np
 
-from solnp_core.arrays import Floats, excess, norm
+from solnp_core.arrays import Flags, Floats, excess, norm
 from solnp_core.methods.solnp_plus.point import Point, deviations
 from solnp_core.numerics.intervals import WIDE
 from solnp_core.numerics.scaling import grown_scale
 from solnp_core.run import Incumbent, Run
 
 FIRST_RADIUS = 0.5
-FIRST_PENALTY = 1.0
-FIRST_PRICE = 10.0
+LEAST_PENALTY = 1.0
+LEAST_PRICE, HIGHEST_PRICE = 10.0, 1e6
 _WEIGHT_DECAY = 0.5
 _EQUALITY_BAND = 0.05  # of the allowance
 
@@ -26,17 +26,22 @@ class State:
         """The size of a large change in the objective and in each constraint."""
         self.multipliers = np.zeros(run.m)
         """The paper's y."""
-        self.penalty = FIRST_PENALTY
+        self.penalty = LEAST_PENALTY
         """The paper's rho."""
-        self.price = FIRST_PRICE
+        self.price = LEAST_PRICE
         """The slides' mu: the cost of a unit of violation in the l1 formulation."""
+        self.restoring = False
+        """Whether the objective is set aside until a point is feasible."""
         self.interval = WIDE
         """The paper's delta, as a share of the scale."""
         self.central = False
+        self.began_flat = not np.nan_to_num(here.sample.slopes).any()
         self.noise_measured = run.outputs.noise.known_at(here.row)
         self.radius = FIRST_RADIUS
-        self.kinked = np.zeros(1 + run.m, dtype=bool)
+        """Of the box that holds a step, as a share of the scale."""
+        self.kink_evidence = np.zeros(1 + run.m, dtype=int)
         self.neighbours: deque[Point] = deque(maxlen=min(2 * run.n + 4, 30))
+        """Recent points, accepted or not, whose gradients give cuts."""
         self.rescale()
         self.hessian = np.diag(self.plain_curvature())
         self.hessian_is_guess = True
@@ -46,6 +51,7 @@ class State:
         self.neighbours.append(self.here)
         self.here = point
         self.run.outputs.observe_slopes(point.x, point.sample.slopes, self.scale)
+        self.restoring &= not self.feasible
         self.publish()
 
     def publish(self) -> None:
@@ -57,13 +63,13 @@ class State:
         self.scale = grown_scale(self.run.space, self.scale, self.here.x)
         slopes = np.linalg.norm(self.here.gradients * self.scale, axis=1)
         distances = np.append(0.0, self.run.outputs.excess(self.here.row))
-        weights = np.maximum(np.maximum(slopes, 0.01 * distances), _WEIGHT_DECAY * self.weights)
+        weights = np.max([slopes, 0.01 * distances, _WEIGHT_DECAY * self.weights], axis=0)
         unsized = np.where(self.here.values == 0, 1.0, np.abs(self.here.values))
         self.weights = np.where(weights > 0, weights, unsized)
 
     def plain_curvature(self) -> Floats:
-        """The diagonal at which a steepest descent step has about the first radius."""
-        curvature: Floats = 1.0 * self.weights[0] / self.scale**2
+        """The diagonal at which a steepest descent step is about one scale long."""
+        curvature: Floats = self.weights[0] / self.scale**2
         return curvature
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -80,6 +86,11 @@ class State:
     @property
     def feasible(self) -> bool:
         return self.run.outputs.feasible(self.here.row)
+
+    @property
+    def kinked(self) -> Flags:
+        """Which of the objective and the constraints are taken to have kinks."""
+        return self.kink_evidence > 0
 
     @property
     def lagrangian_weights(self) -> Floats:

@@ -1,14 +1,14 @@
 """The step of an inner iteration, from the subproblem that suits the state of feasibility."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solnp_core.arrays import Floats, largest
+from solnp_core.arrays import Floats, Indices, largest
 from solnp_core.methods.solnp_plus.kinks import Cuts, cuts
 from solnp_core.methods.solnp_plus.merit import Merit, augmented_lagrangian, exact_penalty
 from solnp_core.methods.solnp_plus.point import Point
-from solnp_core.methods.solnp_plus.state import State
+from solnp_core.methods.solnp_plus.state import HIGHEST_PRICE, State
 from solnp_core.methods.solnp_plus.subproblem import Quadratic, feasible_start, widened
 from solnp_core.numerics.qp import Polyhedron, QpSolution
 
@@ -18,7 +18,7 @@ _POOR = 0.9  # the LP's tau, from which feasibility counts as hard
 @dataclass(frozen=True, eq=False)
 class Step:
     direction: Floats
-    """Scaled, as are the next three."""
+    """Scaled, as are the next two."""
     slope: Floats
     """The Lagrangian's projected gradient, which (4.1) tests."""
     normals: Floats
@@ -28,6 +28,8 @@ class Step:
     merit: Merit
     gain: float
     """The fall in the merit that the model predicts."""
+    fall: float
+    """The same for the objective, which also gains where the step takes up slack."""
 
     @property
     def length(self) -> float:
@@ -44,28 +46,40 @@ def plan_step(state: State, anchor: Point) -> Step | None:
     bundle = cuts(state)
     model = _model(state, anchor, bundle)
     region, owners = _linearization(state, anchor, bundle)
-    solution, hard = model.minimize(region), False
-    if solution is None and state.run.m:
-        start, tau = feasible_start(region)
-        solution = model.minimize(widened(region, start)) if tau < _POOR else None
-        if hard := solution is None:
-            solution = model.minimize(region, state.price)
+    solution, hard = _solve(model, region, state.price)
     if solution is None:
         return None
-    direction, weights = solution.x, state.weights
     summed = np.bincount(owners, solution.row_multipliers, state.run.m)
-    state.multipliers = -summed * weights[0] / weights[1:]
-    if not (hard or model.gradient.any()):  # with no objective, the constraints cost nothing
-        state.multipliers = np.zeros(state.run.m)
+    costly = hard or model.gradient.any()  # with no objective, the constraints cost nothing
+    state.multipliers = -summed * costly * state.weights[0] / state.weights[1:]
     state.publish()
-    merit = (
-        exact_penalty(state, state.price) if hard else augmented_lagrangian(state, state.penalty)
-    )
-    predicted = _predicted(state, bundle, direction * state.scale)
-    predicted[0] = state.here.values[0] + weights[0] * model(direction)
-    gain = float(merit(state.here.values) - merit(predicted))
-    slope, normals = _optimality(state, model, region, solution)
-    return Step(direction, slope, normals, hard, merit, gain)
+    merit: Merit = augmented_lagrangian(state, state.penalty)
+    if hard:
+        merit = exact_penalty(state, state.price)
+    fall = -float(state.weights[0]) * model(solution.x)
+    gain = _gain(state, bundle, merit, solution.x, fall)
+    step = Step(solution.x, *_optimality(state, model, region, solution), hard, merit, gain, fall)
+    if hard or state.feasible or not (state.restoring or gain < state.negligible):
+        return step
+    # Only feasibility is left to gain, and a move along the constraints would spoil it again.
+    aimless = Quadratic(model.hessian, 0 * model.gradient, model.cuts[:0], model.drops[:0])
+    nearest = aimless.minimize(widened(region, solution.x))
+    if nearest is None:
+        return step
+    merit = exact_penalty(state, HIGHEST_PRICE)
+    gain = _gain(state, bundle, merit, nearest.x, 0.0)
+    return replace(step, direction=nearest.x, merit=merit, gain=gain)
+
+
+def _solve(model: Quadratic, region: Polyhedron, price: float) -> tuple[QpSolution | None, bool]:
+    """The QP as it is, or as the LP adjusts it, or in the l1 form; and whether in that form."""
+    solution = model.minimize(region)
+    if solution or not len(region.rows):
+        return solution, False
+    start, tau = feasible_start(region)
+    if tau < _POOR and (solution := model.minimize(widened(region, start))):
+        return solution, False
+    return model.minimize(region, price), True
 
 
 def _model(state: State, anchor: Point, bundle: Cuts) -> Quadratic:
@@ -83,7 +97,7 @@ def _model(state: State, anchor: Point, bundle: Cuts) -> Quadratic:
     )
 
 
-def _linearization(state: State, anchor: Point, bundle: Cuts) -> tuple[Polyhedron, np.ndarray]:
+def _linearization(state: State, anchor: Point, bundle: Cuts) -> tuple[Polyhedron, Indices]:
     """The region of (3.4), and the constraint that each of its rows stands for."""
     space, here, scale = state.run.space, state.here, state.scale
     pieces = bundle.outputs > 0
@@ -103,18 +117,20 @@ def _linearization(state: State, anchor: Point, bundle: Cuts) -> tuple[Polyhedro
     return region, owners
 
 
-def _predicted(state: State, bundle: Cuts, move: Floats) -> Floats:
+def _gain(state: State, bundle: Cuts, merit: Merit, direction: Floats, fall: float) -> float:
+    move = direction * state.scale
     values = state.here.values + state.here.gradients @ move
     on_cuts = bundle.values + bundle.gradients @ move
     np.maximum.at(values, bundle.outputs[bundle.signs > 0], on_cuts[bundle.signs > 0])
     np.minimum.at(values, bundle.outputs[bundle.signs < 0], on_cuts[bundle.signs < 0])
-    return values
+    values[0] = state.here.values[0] - fall
+    return float(merit(state.here.values) - merit(values))
 
 
 def _optimality(
     state: State, model: Quadratic, region: Polyhedron, solution: QpSolution
 ) -> tuple[Floats, Floats]:
-    """What no constraint or true bound balances of the gradient, and the normals of those that do."""
+    """The gradient that no constraint or true bound balances, and the normals of the active."""
     pushed = solution.bound_multipliers != 0
     boxed = np.abs(solution.x) >= state.radius * (1 - 1e-9)
     slope = -model.hessian @ solution.x - solution.bound_multipliers * boxed

@@ -1,18 +1,35 @@
 """The stopping test (section 4.4), and what can be said of the point at which the search ends."""
 
 from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solnp_core.arrays import Floats, norm
 from solnp_core.methods.solnp_plus.filtering import is_noisy
+from solnp_core.methods.solnp_plus.merit import ExactPenalty
+from solnp_core.methods.solnp_plus.point import Point
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.methods.solnp_plus.step import Step
 from solnp_core.result import Status
 from solnp_core.run import Ending
 
 _REACH = 1e-3  # of the scale: the gradient may gain no more than the tolerance over this distance
+_CLOSER = 0.003  # the least fall in the violation that counts, as a share of it
 _MEMORY = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Halt:
+    """Where the outer iterations came to rest."""
+
+    point: Point
+    multipliers: Floats
+    stationary: bool = False
+    settled: bool = False
+    """Whether it was nearly stationary at some time since the last progress."""
+    normals: Floats | None = None
+    """Of the constraints that hold it there, if it is settled."""
 
 
 class Record:
@@ -20,18 +37,20 @@ class Record:
 
     def __init__(self, margin: float) -> None:
         self._margin = margin
-        self._passed: deque[Floats] = deque(maxlen=_MEMORY)
+        self._passed: deque[tuple[Floats, bool]] = deque(maxlen=_MEMORY)
 
     def improved_by(self, state: State) -> bool:
         """Whether the point beats each one passed, in the objective or in the violation."""
         values = state.here.values
-        objective = values[0] + self._margin * state.negligible
+        worth = ExactPenalty(*state.bounds(), np.abs(state.multipliers))
+        objective = worth(values) + max(self._margin * state.negligible, 2 * state.noise)
+        objective += _CLOSER * self._margin * (worth(values) - values[0])
         violation = state.violation(values)
         for earlier, feasible in self._passed:
-            closer = not feasible and violation < (1 - 0.003 * self._margin) * state.violation(
+            closer = state.feasible or violation < (1 - _CLOSER * self._margin) * state.violation(
                 earlier
             )
-            if not (objective < earlier[0] or closer or (state.feasible and not feasible)):
+            if not (objective < worth(earlier) or (closer and not feasible)):
                 return False
         self._passed.append((values, state.feasible))
         return True
@@ -40,27 +59,39 @@ class Record:
 def is_stationary(state: State, step: Step, leniency: float = 1.0) -> bool:
     """Feasible, with little to gain by the model, and a small projected gradient (4.1)."""
     little = leniency * state.negligible
-    if not state.feasible or step.gain > 0.3 * little:
+    if not (state.feasible and state.here.gradients[0].any()):
+        return state.feasible
+    if step.gain > max(0.3 * little, state.noise) or step.fall > 2 * little:
         return False
     sample = state.here.sample
-    error = 3 * state.noise / sample.spans + state.hessian.diagonal() * np.abs(sample.offsets)
+    grid = state.run.space.grid_step(sample.x)
+    error = 3 * state.noise / sample.spans + state.hessian.diagonal() * grid
     slope = state.weights[0] * norm(step.slope) - norm(np.nan_to_num(error * state.scale, posinf=0))
-    return _REACH * slope <= little
+    return bool(_REACH * slope <= little)
 
 
-def verdict(state: State, stationary: bool) -> Ending:
+def better_halt(state: State, before: Halt, after: Halt) -> Halt:
+    """Of those before and after a restart that gained nothing, and may have led astray."""
+    outputs = state.run.outputs
+    loss = after.point.values[0] - before.point.values[0]
+    astray = loss > 3 * state.negligible or not outputs.feasible(after.point.row)
+    if astray and outputs.feasible(before.point.row):
+        return before
+    if before.settled and not after.settled:
+        return replace(after, multipliers=before.multipliers, settled=True)
+    return after
+
+
+def verdict(state: State, halt: Halt) -> Ending:
+    state.here, state.multipliers = halt.point, halt.multipliers
+    state.publish()
     outputs, here = state.run.outputs, state.here
     if not state.feasible:
         return Ending(Status.INFEASIBLE)
     if here.sample.missing.any():
         return Ending(Status.STALLED, "The simulator fails on both sides of this point.")
-    if not (
-        outputs.m
-        or state.neighbours
-        or here.gradients.any()
-        or here.values[0] == 0 < outputs.residuals
-    ):
+    if state.began_flat and not outputs.m and (here.x == state.run.space.start).all():
         return Ending(Status.STALLED, "The objective is flat around the start.")
-    if not stationary:
+    if not halt.settled:
         return Ending(Status.STALLED)
     return Ending(Status.NOISE_LIMITED if is_noisy(state) else Status.CONVERGED)

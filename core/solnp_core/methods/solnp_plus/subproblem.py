@@ -44,10 +44,6 @@ def widened(region: Polyhedron, step: Floats) -> Polyhedron:
     )
 
 
-def violation(region: Polyhedron, step: Floats) -> float:
-    return float(excess(region.rows @ step, region.row_lower, region.row_upper).sum())
-
-
 @dataclass(frozen=True, eq=False)
 class Quadratic:
     """gradient @ d + d @ hessian @ d / 2 + the largest of 0 and each of cuts @ d - drops."""
@@ -65,11 +61,8 @@ class Quadratic:
         """Within the region (3.4) or, given a price, paying it for each unit of violation."""
         n, count = len(self.gradient), len(region.rows)
         columns, costs = np.zeros((count, 0)), np.zeros(0)
-        if price is not None:  # the slides' u and v, for the rows that are violated now
-            signs = np.sign(np.clip(0.0, region.row_lower, region.row_upper))
-            equalities = region.row_upper - region.row_lower < np.inf
-            up = (signs > 0) | equalities | np.isfinite(region.row_lower)
-            down = (signs < 0) | equalities | np.isfinite(region.row_upper)
+        if price is not None:  # the slides' u and v
+            up, down = np.isfinite(region.row_lower), np.isfinite(region.row_upper)
             columns = np.hstack([np.eye(count)[:, up], -np.eye(count)[:, down]])
             costs = np.full(columns.shape[1], price)
         rows = np.hstack([region.rows, columns])
@@ -93,10 +86,9 @@ class Quadratic:
         """The Hessian over all variables, with the little curvature that DAQP needs in each."""
         n = len(self.gradient)
         radius = max(largest(region.lower), largest(region.upper))
-        floor = (
-            1e-7 * (norm(self.gradient) + largest(costs)) / radius + 1e-11 * self.hessian.diagonal()
-        )
-        reach = radius + violation(region, np.zeros(n))
+        pull = norm(self.gradient) + largest(costs)
+        floor = 1e-7 * pull / radius + 1e-11 * self.hessian.diagonal()
+        reach = radius + excess(np.zeros(1), region.row_lower, region.row_upper).sum()
         hessian = np.diag(np.append(floor, 1e-3 * costs / reach))
         hessian[:n, :n] += self.hessian
         return hessian
