@@ -87,9 +87,7 @@ def _postgresql_engine(url: sa.URL) -> sa.Engine:
     try:
         return sa.create_engine(url, pool_pre_ping=True, hide_parameters=True)
     except ImportError:
-        raise StartupError(
-            "PostgreSQL needs its driver: pip install 'solnp-service[postgresql]'"
-        ) from None
+        raise StartupError("PostgreSQL needs its driver: pip install 'psycopg[binary]'") from None
 
 
 class StoreLock:
