@@ -64,6 +64,8 @@ class Run:
         self.method = ""
         self.incumbent: Incumbent | None = None
         self.minima: list[Floats] = []
+        self.findings = ""
+        """Whole sentences for the message, should the budget end now."""
 
     @property
     def remaining(self) -> int:

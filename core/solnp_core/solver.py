@@ -89,7 +89,8 @@ class Solver:
     @property
     def result(self) -> Result:
         """The outcome. Before the solver is done, that of stopping it now."""
-        ending = self._ending or Ending(Status.BUDGET_EXHAUSTED if self.done else Status.STOPPED)
+        spent = Ending(Status.BUDGET_EXHAUSTED, self._run.findings)
+        ending = self._ending or (spent if self.done else Ending(Status.STOPPED))
         with np.errstate(all="ignore"):
             return report(self._run, self.best, ending, self._rounds)
 

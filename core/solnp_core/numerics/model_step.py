@@ -3,20 +3,23 @@
 The merit is the objective plus a penalty times the violation (Tröltzsch, 2016, section 3.4).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solnp_core.arrays import Floats, largest, norm
+from solnp_core.arrays import Flags, Floats, largest, norm
+from solnp_core.numerics.coverage import coverage
+from solnp_core.numerics.difference_table import measure_noise
 from solnp_core.numerics.models import Models
 from solnp_core.numerics.trust_step import Limits, Step, trust_step
 from solnp_core.outputs import Outputs
 from solnp_core.result import Status
-from solnp_core.run import Incumbent, Run
+from solnp_core.run import Asking, Incumbent, Run
 
-GOOD_RATIO, POOR_RATIO = 0.7, 0.1
+_GOOD_RATIO, _POOR_RATIO = 0.7, 0.1
 _WEIGHT_DECAY = 0.7  # an output's unit follows its gradient down no faster than this
 _PENALTY_DECAY = 0.5
+_GOOD_WAY = 1e-3  # of the scale
 _FINEST, _COARSEST_PROOF, _COARSEST = 1e-8, 1e-4, 0.1  # of the scale
 
 
@@ -40,6 +43,8 @@ class Plan:
     step: Step
     radius: float
     penalty: float
+    wide_curvature: float
+    """The Lagrangian's, in the user's units, when the search last moved a good way."""
 
     @property
     def length(self) -> float:
@@ -71,9 +76,9 @@ class Plan:
     def next_radius(self, row: Floats) -> float:
         """After the trial point gave this row. Every failure halves it (section 4.3)."""
         ratio = self.gain(row) / self.promise
-        if ratio > GOOD_RATIO:
+        if ratio > _GOOD_RATIO:
             return max(self.radius, 2 * self.length)
-        if ratio > POOR_RATIO:
+        if ratio > _POOR_RATIO:
             return max(self.radius / 2, self.length)
         return min(self.radius / 2, self.length)
 
@@ -100,36 +105,73 @@ class Plan:
         return norm(np.append(1.0, self.step.multipliers) * self._deviations)
 
     @property
-    def _curvature(self) -> float:
+    def curvature(self) -> float:
         return norm(self.models.curvature(np.append(1.0, self.step.multipliers)).ravel())
 
     @property
     def blur(self) -> float:
         """The distance below which differences of the outputs are mostly noise."""
-        bend = max(self._curvature / len(self.x) ** 0.5, norm(self.models.gradients[0]))
+        bend = max(self.curvature / len(self.x) ** 0.5, norm(self.models.gradients[0]))
         of_lagrangian = 3 * (self.noise / bend) ** 0.5 if bend else 0.0
         return min(max(of_lagrangian, 30 * largest(self._deviations[1:])), _COARSEST)
 
     @property
     def proof_distance(self) -> float:
         """How near the points must be for the models' word on convergence to count."""
-        harmless = 0.1 * (self.negligible / max(self._curvature, 1e-300)) ** 0.5
+        harmless = 0.1 * (self.negligible / max(self.curvature, 1e-300)) ** 0.5
         return max(min(harmless, _COARSEST_PROOF), _FINEST, self.blur)
+
+    def companions(self, count: int, known: Floats, least: float = 0.0) -> Floats:
+        """Points for spare workers, which improve the geometry around the trial point."""
+        distance = max(self.length / 10, min(least, self.length), self.proof_distance)
+        return coverage(self.run, self.trial, distance * self.scale, known).probes(self.run, count)
 
     def verdict(self) -> Status | None:
         """The criticality test: what holds at x if the models are right. None if they see a way."""
         moved = (self.trial != self.x).any()
         reached = self.models.values_at(self.step.direction * moved)
-        change = abs(float(reached[0] - self.models.values[0]))
-        if self.step.limited:  # a small radius must not pass for a small gain
-            change *= max(1.0, 0.01 / self.radius)
-        if change > 0.3 * max(self.negligible, self.noise):
+        outputs = self.run.outputs
+        # A small radius must not pass for a small gain.
+        stretch = max(1.0, 0.01 / self.radius) if self.step.limited else 1.0
+        if not outputs.feasible(self.row):
+            before = self.limits.violation(self.models.values)
+            share = 1 - self.limits.violation(reached) / before
+            # Far from feasibility a step can remove only a small share, though it goes downhill.
+            stuck = share * stretch * max(before, 1.0) < 1e-6
+            return Status.INFEASIBLE if stuck else None
+        # The objective pays for removing an excess that the user allows, which is no way on.
+        allowed = np.minimum(outputs.excess(self.row), outputs.tolerances()) / self.weights[1:]
+        price = np.abs(self.step.multipliers) @ allowed
+        change = abs(float(reached[0] - self.models.values[0] - price * moved))
+        if change * stretch > 0.3 * max(self.negligible, self.noise):
             return None
-        if self.run.outputs.feasible(self.row):
-            return Status.NOISE_LIMITED if self.noise > self.negligible else Status.CONVERGED
-        before, after = (self.limits.violation(values) for values in (self.models.values, reached))
-        stuck = after > (1 - 1e-9) * before and not self.step.limited
-        return Status.INFEASIBLE if stuck else None
+        if self.noise > self.negligible:
+            return Status.NOISE_LIMITED
+        return Status.STALLED if self._kinked else Status.CONVERGED
+
+    @property
+    def _kinked(self) -> bool:
+        """A jump in slope looks like curvature that grows as the points close in, and hides gains."""
+        jump = self.curvature * self.proof_distance
+        grown = self.curvature * self.weights[0] > 30 * self.wide_curvature
+        return bool(grown and jump * _GOOD_WAY > self.negligible)
+
+    def dormant(self) -> Flags:
+        """The variables that change no output to speak of over their scale."""
+        models, outputs = self.models, self.run.outputs
+        effects = np.abs(models.gradients) + np.abs(models.hessians.diagonal(axis1=1, axis2=2))
+        sizes = outputs.constraints(outputs.sizes) / self.weights[1:]
+        limits = np.append(max(1e3 * self.negligible, 10 * self.noise), 1e-4 * sizes)
+        unfelt: Flags = (effects <= limits[:, None]).all(axis=0)
+        return unfelt
+
+    def measure_noise(self) -> Asking[None]:
+        """A little way off, since steps also fail at a kink, which a line would take for noise."""
+        offset = 1e-3 * self.scale * self.run.random.uniform(-1, 1, len(self.x))
+        beside = self.run.space.place(self.x + offset)
+        (row,) = yield beside[None]
+        x, row = (self.x, self.row) if np.isnan(row[0]) else (beside, row)
+        yield from measure_noise(self.run, x, row, self.scale)
 
     def incumbent(self) -> Incumbent:
         multipliers = -self.step.multipliers * self.weights[0] / self.weights[1:]
@@ -169,7 +211,10 @@ def plan_step(
     penalty = max(
         _least_penalty(models, limits, step), _PENALTY_DECAY * (last.penalty if last else 1)
     )
-    return Plan(run, x, row, scale, weights, models, limits, step, radius, penalty)
+    plan = Plan(run, x, row, scale, weights, models, limits, step, radius, penalty, 0.0)
+    if last and norm((x - last.x) / scale) < _GOOD_WAY:
+        return replace(plan, wide_curvature=last.wide_curvature)
+    return replace(plan, wide_curvature=plan.curvature * float(weights[0]))
 
 
 def _limits(

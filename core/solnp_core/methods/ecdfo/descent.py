@@ -7,7 +7,6 @@ import numpy as np
 from solnp_core.arrays import Floats
 from solnp_core.methods.ecdfo.point_set import PointSet, capacity
 from solnp_core.numerics.coverage import Coverage, coverage, near_slopes
-from solnp_core.numerics.difference_table import measure_noise
 from solnp_core.numerics.model_step import Plan, plan_step
 from solnp_core.numerics.scaling import grown_scale
 from solnp_core.result import Status
@@ -34,12 +33,13 @@ class Descent:
         self._run, self._points, self._scale = run, points, scale
         self._radius = _FIRST_RADIUS * run.n**0.5
         self._resolution = min(spacing, self._radius)
-        self._plan: Plan | None = None
+        self.plan: Plan | None = None
         self._failed = False  # whether the last step failed, though it was within the resolution
         self._misses = [np.inf, np.inf]  # the models' error at the last resolution and at this one
         self._failures_in_noise = 0
         self._mendings = 0  # in a row: the simulator may fail wherever the geometry lacks a point
         self._exact = False
+        self._measured_at: Floats | None = None
 
     def finish(self) -> Asking[Ending]:
         idle = 0
@@ -56,15 +56,19 @@ class Descent:
         return Ending(Status.STALLED)
 
     def _replan(self) -> Plan:
-        run, points, last = self._run, self._points, self._plan
+        run, points, last = self._run, self._points, self.plan
         self._scale = grown_scale(run.space, self._scale, points.x)
         blur = last.blur if last else 0.0
         self._resolution = max(self._resolution, self._floor(last) if last else 0.0)
         self._radius = max(self._radius, self._resolution)
-        fitted = points.fit(self._scale, self._radius, self._resolution, blur / 3)
-        self._plan = plan_step(run, points.x, points.row, fitted, self._scale, self._radius, last)
-        run.incumbent = self._plan.incumbent()
-        return self._plan
+        fitted = points.fit(self._scale, self._radius, self._resolution, blur / 2)
+        self.plan = plan_step(run, points.x, points.row, fitted, self._scale, self._radius, last)
+        run.incumbent = self.plan.incumbent()
+        return self.plan
+
+    @property
+    def _slots(self) -> int:
+        return min(self._run.parallelism, capacity(self._run.n))
 
     def _floor(self, plan: Plan) -> float:
         return plan.blur if self._noisy(plan) else _FINEST
@@ -72,19 +76,10 @@ class Descent:
     def _noisy(self, plan: Plan) -> bool:
         return self._run.outputs.noise.matters(plan.row, self._run.outputs.sizes)
 
-    def _coverage(self, x: Floats, distance: float) -> Coverage:
-        known = np.vstack([self._points.x, self._points.points])
-        return coverage(self._run, x, distance * self._scale, known)
-
     def _try_step(self, plan: Plan) -> Asking[None]:
-        """Evaluate the trial point. Spare workers improve the geometry around it."""
         batch, self._mendings = plan.trial[None], 0
-        if spare := min(self._run.parallelism, capacity(self._run.n)) - 1:
-            distance = max(
-                plan.length / 10, min(self._resolution, plan.length), plan.proof_distance
-            )
-            probes = self._coverage(plan.trial, distance).probes(self._run, spare)
-            batch = np.vstack([batch, probes])
+        if spare := self._slots - 1:
+            batch = np.vstack([batch, plan.companions(spare, self._points.all, self._resolution)])
         rows = yield batch
         gain = plan.gain(rows[0])
         self._radius = plan.next_radius(rows[0])
@@ -103,12 +98,12 @@ class Descent:
 
     def _check_models(self, plan: Plan, verdict: Status | None) -> Asking[Ending | None]:
         """The models see no way on, or were wrong: mend their geometry, or else look closer."""
-        cover = self._coverage(plan.x, self._resolution)
+        cover = coverage(self._run, plan.x, self._resolution * plan.scale, self._points.all)
         unproven = self._resolution > 1.5 * plan.proof_distance
         if verdict and unproven and (not cover.gaps or plan.length < 0.1 * self._resolution):
             self._resolution = max(self._resolution / 10, plan.proof_distance)
         elif cover.gaps and self._mendings <= 3 * self._run.n + 10:
-            batch = cover.probes(self._run, min(self._run.parallelism, capacity(self._run.n)))
+            batch = cover.probes(self._run, self._slots)
             self._mendings += min(len(batch), cover.gaps)
             self._learn(plan, batch, (yield batch))
             return None
@@ -146,10 +141,10 @@ class Descent:
 
     def _measure(self, plan: Plan) -> Asking[bool]:
         """Measure the noise, unless that would tell nothing new."""
-        if self._exact or self._run.outputs.noise.known_at(plan.row):
+        if self._exact or plan.x is self._measured_at or self._run.outputs.noise.known_at(plan.row):
             return False
-        yield from measure_noise(self._run, plan.x, plan.row, plan.scale)
-        self._exact = not self._noisy(plan)
+        yield from plan.measure_noise()
+        self._exact, self._measured_at = not self._noisy(plan), plan.x
         return True
 
     def _conclude(self, plan: Plan, cover: Coverage, verdict: Status) -> Asking[Ending | None]:
@@ -159,7 +154,7 @@ class Descent:
             if (yield from self._measure(plan)) and plan.noise < believed / 3:
                 self._failures_in_noise = 0
                 return None  # relative noise has fallen with the outputs
-        if not run.m and not points.varied:
+        if not run.m and not run.outputs.varied.any():
             return _FLAT
         if run.outputs.residuals:
             slopes = near_slopes(cover, plan.row, points.points, points.rows)

@@ -34,7 +34,7 @@ class Interpolation:
         self._root = curved @ vectors / np.sqrt(np.maximum(levels, _LEAST_LEVEL))
 
     def fit(self, changes: Floats, hessians: Floats) -> tuple[Floats, Floats]:
-        """Each output's gradient and Hessian, from its changes (points, outputs) and last Hessian."""
+        """Each output's gradient and Hessian, from its column of changes and last Hessian."""
         wanted = changes * self._row_scale
         bends = ((self._offsets @ hessians) * self._offsets).sum(axis=2).T / 2 * self._row_scale
         kept = self._share_to_keep(wanted, bends)

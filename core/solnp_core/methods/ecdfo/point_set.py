@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solnp_core.arrays import Floats
+from solnp_core.arrays import Floats, norm
 from solnp_core.methods.ecdfo.interpolation import Interpolation
 from solnp_core.numerics.coverage import NEAR
 from solnp_core.numerics.model_step import criteria
@@ -27,17 +27,19 @@ class PointSet:
         self.x, self.row = x, row
         self.points, self.rows = np.empty((0, n)), np.empty((0, len(row)))
         self._hessians = np.zeros((1 + outputs.m, n, n))
-        self.varied = False
-        """Whether any point's row has differed from the centre's."""
+        self._learnt_at = x
+
+    @property
+    def all(self) -> Floats:
+        return np.vstack([self.x, self.points])
 
     def holds(self, x: Floats) -> bool:
-        return bool((x == self.x).all() or (x == self.points).all(axis=1).any())
+        return bool((x == self.all).all(axis=1).any())
 
     def add(self, x: Floats, row: Floats, *, as_centre: bool = False) -> None:
         """Every successful evaluation enters: a rejected step mends the model that caused it."""
         if np.isnan(row[0]) or self.holds(x):
             return
-        self.varied |= bool((row != self.row).any())
         if as_centre:
             (x, row), (self.x, self.row) = (self.x, self.row), (x, row)
         self.points, self.rows = np.vstack([self.points, x]), np.vstack([self.rows, row])
@@ -52,7 +54,9 @@ class PointSet:
         units = np.outer(scale, scale)
         changes = criteria(self._outputs, self.rows) - values
         gradients, hessians = system.fit(changes, self._hessians * units)
-        self._hessians = hessians / units
+        # Fitting the same noise again and again would bend the Hessians ever further.
+        if resolution > 30 * blur or norm((self.x - self._learnt_at) / scale) > 3 * blur:
+            self._hessians, self._learnt_at = hessians / units, self.x
         self._drop_surplus(distances / resolution, system.redundancy())
         return Models(values, gradients, hessians)
 

@@ -7,6 +7,8 @@ from solnp_core.methods.ecdfo.descent import NOISE_FOUND, Descent
 from solnp_core.methods.ecdfo.point_set import PointSet, capacity
 from solnp_core.numerics.coverage import coverage
 from solnp_core.numerics.first_sample import working_point
+from solnp_core.numerics.model_step import Plan
+from solnp_core.numerics.pooled_scale import pooled_scale
 from solnp_core.numerics.scaling import first_scale
 from solnp_core.numerics.verdict import NO_START
 from solnp_core.options import Options
@@ -17,21 +19,32 @@ _SPACINGS = (0.1, 0.5, 0.02)  # of the first points, in turn while restarts brin
 
 
 def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
-    fruitless = 0
+    fruitless, least_scale = 0, np.zeros(run.n)
     while True:
         before = run.ledger.best(run.incumbent.x if run.incumbent else None)
-        scale = first_scale(run.space, start)
+        scale = np.maximum(pooled_scale(run.space, start), least_scale)
         points = yield from _first_points(run, start, scale, _SPACINGS[fruitless])
         if points is None:
             return NO_START
-        ending = yield from Descent(run, points, scale, _SPACINGS[fruitless]).finish()
-        after = run.ledger.best(points.x)
-        if ending.status.success:
+        descent = Descent(run, points, scale, _SPACINGS[fruitless])
+        ending = yield from descent.finish()
+        wider = _woken_scale(run, descent.plan) if descent.plan else least_scale
+        if (wider > least_scale).any():
+            least_scale = np.maximum(least_scale, wider)
+        elif ending.status.success:
             return ending
-        fruitless = 0 if _progressed(run, before, after) else fruitless + 1
+        else:
+            fruitless = 0 if _progressed(run, before, run.ledger.best(points.x)) else fruitless + 1
         if fruitless == len(_SPACINGS):
             return ending
         start = points.x if ending is NOISE_FOUND else run.best_start()
+
+
+def _woken_scale(run: Run, plan: Plan) -> Floats:
+    """A larger scale for each variable that may seem idle only because it started near 0."""
+    unsized = first_scale(run.space, np.zeros(run.n))
+    asleep = plan.dormant() & (plan.scale < unsized / 100)
+    return np.where(asleep, np.minimum(1e3 * plan.scale, unsized), 0.0)
 
 
 def _progressed(run: Run, before: EvaluatedPoint | None, after: EvaluatedPoint | None) -> bool:
