@@ -6,6 +6,7 @@ import numpy as np
 
 from solnp_core.result import EvaluatedPoint, Result, Status
 from solnp_core.run import Ending, Run
+from solnp_core.uncertainty import with_standard_errors
 
 _MESSAGES = {
     Status.CONVERGED: "Converged: no nearby point is better by more than the tolerance.",
@@ -14,7 +15,9 @@ _MESSAGES = {
         "simulator's own tolerances or print more digits."
     ),
     Status.TARGET_REACHED: "Reached the target at a feasible point.",
-    Status.BUDGET_EXHAUSTED: "The budget ran out before convergence. Raise max_evaluations to go on.",
+    Status.BUDGET_EXHAUSTED: (
+        "The budget ran out before convergence. Raise max_evaluations to go on."
+    ),
     Status.INFEASIBLE: (
         "No feasible point was found, and the violation cannot be reduced from here. Check "
         "whether the constraints conflict, or try another start."
@@ -59,8 +62,8 @@ def report(run: Run, best: EvaluatedPoint | None, ending: Ending, rounds: int) -
         minima=tuple(run.ledger.describe(x) for x in run.minima),
     )
     if status.success and multipliers is not None:
-        return replace(result, active=result.active | (multipliers != 0))
-    return result
+        result = replace(result, active=result.active | (multipliers != 0))
+    return result if best is None else with_standard_errors(result, run, best)
 
 
 def _honest_status(claimed: Status, best: EvaluatedPoint | None) -> Status:

@@ -41,6 +41,14 @@ def column_errors(run: Run, sample: Sample, scale: Floats) -> Floats:
     return errors
 
 
+def resolved(jacobian: Floats, errors: Floats) -> tuple[Floats, int]:
+    """The Jacobian without the directions that its columns' errors could explain, and its rank."""
+    units = np.where(errors > 0, errors, 1.0)
+    left, strengths, right = np.linalg.svd(np.nan_to_num(jacobian) / units, full_matrices=False)
+    clear = strengths > _MARGIN
+    return left[:, clear] * strengths[clear] @ right[clear] * units, int(clear.sum())
+
+
 def precision(
     residuals: Floats, jacobian: Floats, errors: Floats, equalities: Floats | None = None
 ) -> Precision:

@@ -4,7 +4,6 @@ import numpy as np
 
 from solnp_core.arrays import Floats, largest, norm
 from solnp_core.numerics.differences import Sample
-from solnp_core.numerics.knobs import K
 from solnp_core.numerics.probing import Probing
 from solnp_core.run import Asking
 
@@ -24,13 +23,13 @@ def line_search(
     """
     run = probing.run
     objective, gradient = here.values[0], np.nan_to_num(here.slopes[0])
-    noise, slope = probing.objective_noise(here), gradient @ direction
+    noise, slope = probing.watch.deviation(here.x), gradient @ direction
     # Where the slope is within the differences' error, any decrease will do.
     trusted = -slope > noise * norm(direction / np.where(here.missing, np.inf, here.spans))
     whole, spare = probing.slots()
     shares = _SHARES[: max(whole + spare, run.n // _VARIABLES_PER_TRIAL)]
-    unseen = max(noise, K("unseen", 1e-6) * run.negligible(objective))
-    for attempt in range(K("attempts", 8)):
+    unseen = max(noise, 1e-6 * run.negligible(objective))
+    for attempt in range(8):
         lengths = length * shares
         trials = yield from probing.attempt(here.x + lengths[:, None] * direction, whole)
         steps = trials.points - here.x
@@ -43,7 +42,7 @@ def line_search(
         last = int(lengths.argmin())
         promised = -steps[last] @ gradient
         least = promised / (2 * (promised - gains[last]))  # of the parabola
-        length = lengths[last] * (np.clip(least, K("lo", 0.05), 0.5) if 0 < least < np.inf else 0.3)
+        length = lengths[last] * (np.clip(least, 0.05, 0.5) if 0 < least < np.inf else 0.3)
         shares = shares[shares <= 2.2]
         if -length * slope <= unseen or length * largest(direction / probing.scale) < _SHORTEST:
             break

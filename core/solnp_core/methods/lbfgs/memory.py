@@ -5,7 +5,6 @@ from collections import deque
 import numpy as np
 
 from solnp_core.arrays import Flags, Floats
-from solnp_core.numerics.knobs import K
 
 _LEAST_CURVATURE = 0.2  # Powell's share of the expected curvature
 
@@ -29,7 +28,7 @@ class Memory:
         No Wolfe condition holds the step, so Powell's damping keeps the pair's curvature positive.
         """
         curvature, foreseen = step @ change, step @ expected
-        if curvature < K("damp", 0.01) * foreseen:
+        if curvature < 0.01 * foreseen:
             share = (1 - _LEAST_CURVATURE) * foreseen / (foreseen - curvature)
             change = share * change + (1 - share) * expected
             curvature = step @ change
@@ -38,14 +37,9 @@ class Memory:
         self._pairs.append((step, change))
         # The diagonal of a BFGS update, sized to the pair (Gilbert and Lemaréchal, 1989).
         sized = self.diagonal * (change @ (change / self.diagonal)) / curvature
-        if K("geo", 0):
-            sized = self.diagonal * np.sqrt(
-                (change @ (change / self.diagonal)) / (step @ (step * self.diagonal))
-            )
-        if K("gl", 1):
-            pushed = sized * step
-            updated = sized + change**2 / curvature - pushed**2 / (step @ pushed)
-            sized = np.maximum(updated, 1e-3 * sized)
+        pushed = sized * step
+        updated = sized + change**2 / curvature - pushed**2 / (step @ pushed)
+        sized = np.maximum(updated, 1e-3 * sized)
         if np.isfinite(sized).all() and sized.all():
             self.diagonal = sized
 

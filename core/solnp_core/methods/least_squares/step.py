@@ -1,0 +1,84 @@
+"""The Levenberg-Marquardt step within a radius and a box."""
+
+import numpy as np
+
+from solnp_core.arrays import Flags, Floats, norm
+from solnp_core.methods.least_squares.model import ResidualModel
+from solnp_core.numerics.ball import minimize_in_ball
+
+Box = tuple[Floats, Floats]
+
+_ITERATIONS = 12
+_WORK = 3e8  # rows times columns squared, over all the factorizations for one step
+_RELEASES = 3
+_BACKTRACKS = (1.0, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.0)
+
+
+def model_step(model: ResidualModel, box: Box, radius: float) -> Floats:
+    """Gauss-Newton iterations on the quadratic model, which bend the step along a valley."""
+    origin = np.zeros(len(box[0]))
+    if not model.curved:
+        return linear_step(model.jacobian, model.values, box, radius, origin)
+    stiffening = model.stiffening()
+
+    def improved(step: Floats) -> Floats:
+        jacobian = np.vstack([model.jacobian_at(step), stiffening])
+        values = np.append(model.values_at(step), np.zeros(len(stiffening))) - jacobian @ step
+        return linear_step(jacobian, values, box, radius, step)
+
+    # The straight step may climb the valley's wall, as long as the next one comes back down.
+    straight = improved(origin)
+    step = max(_backtrack(model, origin, straight), improved(straight), key=model.gain)
+    for _ in range(min(_ITERATIONS, int(_WORK / model.jacobian.size / len(origin))) - 2):
+        last, step = step, _backtrack(model, step, improved(step))
+        if norm(step - last) <= 1e-3 * norm(step):
+            break
+    return step
+
+
+def _backtrack(model: ResidualModel, start: Floats, target: Floats) -> Floats:
+    return max((start + share * (target - start) for share in _BACKTRACKS), key=model.gain)
+
+
+def linear_step(jacobian: Floats, values: Floats, box: Box, radius: float, start: Floats) -> Floats:
+    """Minimize |values + jacobian @ step| by active sets, from a start within box and radius."""
+    lower, upper = box
+    step, free = start, (start > lower) & (start < upper)
+    for attempt in range(_RELEASES):
+        gradient = (values + jacobian @ step) @ jacobian
+        released = ~free & np.where(step <= lower, gradient < 0, gradient > 0)
+        if attempt and not released.any():
+            break
+        step, free = _descend_faces(jacobian, values, box, radius, step, free | released)
+    return step
+
+
+def _descend_faces(
+    jacobian: Floats, values: Floats, box: Box, radius: float, step: Floats, free: Flags
+) -> tuple[Floats, Flags]:
+    """Solve for the free variables, and hold those that reach a bound, until none does."""
+    while free.any():
+        target = np.where(free, 0.0, step)
+        room = np.sqrt(max(radius**2 - target @ target, 0.0))
+        target[free] = _damped(jacobian[:, free], values + jacobian @ target, room)
+        outside = (target < box[0]) | (target > box[1])
+        if not outside.any():
+            return target, free
+        projected = np.clip(target, *box)
+        shares = np.full(len(step), np.inf)
+        shares[outside] = (projected - step)[outside] / (target - step)[outside]
+        first = shares <= shares.min()
+        cut = np.where(first, projected, step + shares.min() * (target - step))
+        if norm(values + jacobian @ projected) < norm(values + jacobian @ cut):
+            step, free = projected, free & ~outside
+        else:
+            step, free = cut, free & ~first
+    return step, free
+
+
+def _damped(jacobian: Floats, values: Floats, radius: float) -> Floats:
+    left, strengths, right = np.linalg.svd(jacobian, full_matrices=False)
+    seen = strengths > 1e-14 * strengths[0]
+    slopes = (values @ left * strengths)[seen]
+    step: Floats = minimize_in_ball(strengths[seen] ** 2, slopes, radius) @ right[seen]
+    return step

@@ -1,0 +1,5 @@
+"""Descent along random gradient estimates, for far more variables than workers (Tan et al., 2023)."""
+
+from solnp_core.methods.zeroth_order.descent import ZerothOrderOptions, search
+
+__all__ = ["ZerothOrderOptions", "search"]
