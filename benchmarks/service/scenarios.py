@@ -95,20 +95,25 @@ def long_job() -> Iterator[Figure]:
     yield Figure("server's peak memory, MB", large.megabytes, at_most=500)
 
 
-def busy_slots() -> Iterator[Figure]:
-    """63 variables on 64 slots, with a simulator that sleeps 1 s."""
+def _busy_share(jobs: int, rounds_each: int) -> float:
     slots = 64
     with serving(slots) as server:
-        job, seconds = timed_job(server, rosenbrock(slots - 1, 1, budget=40 * slots))
-    yield Figure(
-        "share of time asleep, %", 100 * job["evaluations"] / (slots * seconds), at_least=90
-    )
+        began = time.perf_counter()
+        ids = [server.submit(rosenbrock(slots - 1, 1, rounds_each * slots)) for _ in range(jobs)]
+        asleep = sum(finish(server, job_id)["evaluations"] for job_id in ids)
+        return 100 * asleep / (slots * (time.perf_counter() - began))
+
+
+def busy_slots() -> Iterator[Figure]:
+    """Jobs of 63 variables on 64 slots, with a simulator that sleeps 1 s."""
+    yield Figure("slots busy with one job, %", _busy_share(1, 40), at_least=90)
+    yield Figure("slots busy with three jobs, %", _busy_share(3, 10), at_least=90)
 
 
 def many_variables() -> Iterator[Figure]:
-    """`lbfgs` on 10,000 variables and 4 slots, for three gradients."""
+    """`lbfgs` on 10,000 variables and 4 slots, for two gradients."""
     with serving(4) as server:
-        job, seconds = timed_job(server, rosenbrock(10_000, 0, 31_000, "lbfgs"))
+        job, seconds = timed_job(server, rosenbrock(10_000, 0, 21_000, "lbfgs"))
         alone, whole = peak_megabytes(server), peak_megabytes(server, with_children=True)
         stored = sum(path.stat().st_size for path in server.data.glob("store.*"))
     yield Figure("server's peak memory, MB", alone)

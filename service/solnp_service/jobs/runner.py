@@ -43,7 +43,8 @@ class Runner:
     def __init__(self, job: TrackedJob, resources: Resources) -> None:
         self._job, self._record, self._resources = job, job.record, resources
         self._evaluator: Evaluator | None = None
-        self._interrupted = self._out_of_time = False
+        self._interrupted = False
+        self._out_of_time: str | None = None
         self._clock = time.monotonic()
         self.task = asyncio.create_task(self._run(), name=f"job {job.id}")
 
@@ -70,7 +71,7 @@ class Runner:
             plan = await self._job.plan()
             result = await self._with_evaluator(plan)
             if result is None and self._out_of_time:
-                result = await self._stopped_short(plan, self._time_is_up())
+                result = await self._stopped_short(plan, self._out_of_time)
             if result is not None:
                 await self._job.move("finished", result=result, patient=True)
         except Unavailable:
@@ -144,12 +145,6 @@ class Runner:
         await self._job.commit(best=best)
         return plain_result(best or unevaluated_start(plan), "budget_exhausted", message)
 
-    def _time_is_up(self) -> str:
-        seconds = self._record.options["max_seconds"]
-        return (
-            f"The job ran for its max_seconds, {seconds:g}. Resume it with a larger one to go on."
-        )
-
     def _tick(self) -> None:
         """Time without a worker or without the store is not running time."""
         now = time.monotonic()
@@ -164,6 +159,8 @@ class Runner:
             limit = self._record.options.get("max_seconds")
             left = _TICK_SECONDS if limit is None else limit - self._record.seconds
             if left <= 0:
-                self._out_of_time = True
+                self._out_of_time = (
+                    f"The job ran for its max_seconds, {limit:g}. Resume it with a larger one."
+                )
                 await asyncio.shield(self.kill())
             await asyncio.sleep(min(max(left, 0.01), _TICK_SECONDS))

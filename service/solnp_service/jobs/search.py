@@ -87,6 +87,9 @@ class Search:
     def evaluation_of(self, row: int) -> int:
         return self._told[row]
 
+    def has_seen(self, evaluation: int | None) -> bool:
+        return evaluation in self._told
+
     def ask(self, options: dict[str, Any]) -> Batch | None:
         """The next batch under these options, or None once the solver is done."""
         if self._solver is None:
@@ -109,7 +112,7 @@ class Search:
         stored: list[Row] = []
         for index, (position, outcome, cached) in enumerate(finished, first_index):
             point, run = batch.points[position], run_fields(outcome)
-            batch.values[position] = _Value(index, self._judge(point, run))
+            batch.values[position] = _Value(index, self._judge(point, run, is_start=position == 0))
             base, data = self._encoder.encode(index, point)
             place = {"batch": batch.index, "position": position, "round": batch.round_of(position)}
             stored.append(
@@ -167,7 +170,7 @@ class Search:
         self._layout = self._layout or self._formulation.layout(outputs)
         return self._layout.row(point, outputs)
 
-    def _judge(self, point: Vector, run: dict[str, Any]) -> Vector | None:
+    def _judge(self, point: Vector, run: dict[str, Any], *, is_start: bool) -> Vector | None:
         """A run's row, or None where it failed. Notes the verdict in `run`."""
         run.update(objective=None, violation=None)
         if run["status"] != "ok":
@@ -175,7 +178,8 @@ class Search:
         try:
             row = self._row(point, run["outputs"])
         except OutputError as error:
-            if self._layout is None:
+            # A misfit at the start is the definition's fault; elsewhere it may be the point's.
+            if self._layout is None and is_start:
                 self.misfit = str(error)
             run.update(status="failed", error=str(error))
             return None

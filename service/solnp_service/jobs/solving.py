@@ -182,7 +182,7 @@ class Solving:
             await self._add_iteration(batch, await self._best_point(best))
         rounds, count = search.failed_rounds_in_a_row, search.failed_in_a_row
         enough = max(FAILED_EVALUATIONS, 2 * self._plan.formulation.size)
-        if rounds >= FAILED_ROUNDS and count >= enough:
+        if rounds >= FAILED_ROUNDS and count >= enough and not search.solver.done:
             raise JobFailure(
                 f"Every evaluation of the last {rounds} rounds failed ({count} in a row). Once the "
                 f"cause is fixed, resume the job: it goes on from its best point. "
@@ -198,8 +198,11 @@ class Solving:
         point = await self._compute(
             partial(describe_point, self._plan, self._search.layout, row, feasible=best.feasible)
         )
-        unseen = held and held.evaluation == self._restart.start != index
-        return held if held and unseen and beats(self._plan, held, point) else point
+        # A global method that is restarted need not evaluate its start, the best point so far.
+        start = self._restart.start
+        if held and held.evaluation == start and not self._search.has_seen(start):
+            return held if beats(self._plan, held, point) else point
+        return point
 
     async def _add_iteration(self, batch: Batch, best: Point) -> None:
         record = self._record

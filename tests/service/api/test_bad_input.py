@@ -21,7 +21,7 @@ def refusal(response, status):
         ({"options": {"max_evaluation": 5}}, "options.max_evaluation", "max_evaluations"),
         ({"simulator": "valey"}, "simulator", "Did you mean 'valley'"),
         ({"simulator": "valley"}, "variables.folder", "takes the argument 'folder'"),
-        ({"method": "lbfgs", "constraints": ["x >= 1"]}, "method", "sqp"),
+        ({"method": "lbfgs", "constraints": ["x >= 1"]}, "method", "use auto"),
         ({"variables": {"x": {"start": [0] * 20_001}}}, "variables", "20,000"),
         ({"constraints": ["x <= 1"] * 20_001}, "constraints", "20,000"),
         ({"minimize": "x" + "+x" * 100_000}, "minimize", "200,000"),

@@ -31,6 +31,17 @@ def test_a_missing_output_fails_the_job_with_the_names_that_came_back(server):
     assert server.pages(job["id"])[0]["outputs"] == {"weight": 1, "drag": 2}
 
 
+def test_an_output_that_is_missing_away_from_the_start_fails_only_that_evaluation(server):
+    source = """
+import time
+def f(x):
+    time.sleep(0.3 * (x.tolist() == [3, 3]))
+    return {"f": (x**2).sum()} if x[0] <= 3 else {"diverged": 1}
+"""
+    job = solve(server, "patchy", source)
+    assert job["result"]["objective"] == pytest.approx(0, abs=1e-4)
+
+
 def test_a_formula_that_is_not_finite_at_the_start_says_so(server):
     job = server.solve({"variables": {"x": {"start": -3}}, "minimize": "log(x)"})
     assert job["state"] == "failed"
