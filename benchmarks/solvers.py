@@ -1,4 +1,4 @@
-"""Run our solver and SciPy's against a meter. Each gives its answer, and whether it claims success."""
+"""Run our solver and SciPy's against a meter."""
 
 import warnings
 from typing import Any
@@ -31,7 +31,10 @@ def run_solver(problem: Problem, meter: Meter, method: str, workers: int, **opti
 def run_scipy(
     problem: Problem, meter: Meter, method: str, interval: float = SCIPY_INTERVAL
 ) -> tuple[Floats, bool]:
-    """A method of `minimize`, or "least_squares". The meter's `Stop` is the caller's to catch."""
+    """A method of `minimize`, or "least_squares": its answer, and whether it claims success.
+
+    The meter's `Stop` is the caller's to catch.
+    """
     box = _BlackBox(problem, meter, interval)
     bounds = optimize.Bounds(problem.lower, problem.upper)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -77,8 +80,8 @@ class _BlackBox:
         forward = (x + size <= upper) | (upper - x > x - lower)
         steps = np.clip(x + np.where(forward, size, -size), lower, upper) - x
         rows = self._evaluate(np.vstack([x, x + np.diag(steps)]))
-        jacobian: Floats = (rows[1:] - rows[0]).T / np.where(steps == 0, 1.0, steps)
-        return jacobian
+        # SLSQP misreads a gradient that is not contiguous.
+        return np.ascontiguousarray((rows[1:] - rows[0]).T / np.where(steps == 0, 1.0, steps))
 
     def constraints(self) -> list[Any]:
         lower, upper = self._problem.constraint_lower, self._problem.constraint_upper
