@@ -67,6 +67,12 @@ async def test_check_and_trial(dispatcher):
             await call
 
 
+async def test_a_check_loads_a_licensed_simulator_only_once(dispatcher, tmp_path):
+    source = f"import os\nopen(f'{tmp_path}/{{os.getpid()}}.pid', 'w')\ndef f(): pass"
+    await dispatcher.check(python(source, max_concurrent=2))
+    assert len(pids_in(tmp_path)) == 1
+
+
 async def test_a_full_cluster_still_checks(dispatcher, tmp_path):
     gate = Gate(tmp_path)
     Job.gated(dispatcher, gate, 3)

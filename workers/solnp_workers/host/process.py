@@ -84,6 +84,7 @@ class Child:
         self._lifeline = socket.socket(fileno=lifeline)
         self._lock = threading.Lock()
         self._pid: int | None = None
+        self.load_seconds = 0.0
         self._pipes = {stdout: Tail(), stderr: Tail()}
         self.stdout, self.stderr = self._pipes.values()
         self._poll = select.poll()
@@ -94,7 +95,8 @@ class Child:
 
     @property
     def alive(self) -> bool:
-        return not self._channel.closed and self._lifeline.fileno() not in dict(self._poll.poll(0))
+        """An idle child sends nothing, so news on either socket is of its death."""
+        return not self._channel.closed and all(fd in self._pipes for fd, _ in self._poll.poll(0))
 
     def call(self, limits: Limits, *messages: object) -> Answer | Ending:
         """Send the messages and wait for one answer. An ending means that the child is dead."""

@@ -24,6 +24,8 @@ from solnp_workers.registration import CommandSimulator, Registration
 _LONGEST_ERROR = 8000
 _FILES_PER_SLOT = 16  # four for each of a busy child, two idle ones and one that is starting
 _SHUTDOWN_LAG = 1.0
+_QUICK_LOAD = 0.1
+_WARMING_SECONDS = 1.5
 _NOT_INSTALLED = re.compile(r"ModuleNotFoundError|error while loading shared libraries")
 
 
@@ -49,6 +51,7 @@ class Runner:
     """Runs simulators for all the threads of one worker."""
 
     def __init__(self, options: HostOptions, slots: int) -> None:
+        self._slots = slots
         self._working_folder = options.working_folder
         self._environment = simulator_environment(options.secrets)
         _allow_open_files(_FILES_PER_SLOT * slots + 1024)
@@ -65,11 +68,14 @@ class Runner:
         while stale := self.pool.take(simulator.digest):
             stale.close()
         try:
-            self.pool.put(simulator.digest, self._load(simulator, switch))
+            child = self._load(simulator, switch)
+            self.pool.put(simulator.digest, child)
         except (_UnloadableError, OSError) as error:
             return str(error)
         except RunInterruptedError:
             return "The worker is shutting down."
+        if child.load_seconds < _QUICK_LOAD:
+            self._warm_other_slots(simulator, switch)
         return None
 
     def evaluate(self, simulator: Simulator, request: Request, switch: KillSwitch) -> Result:
@@ -85,6 +91,16 @@ class Runner:
         except OSError as error:  # a full disk, or too many open files
             return Result(load_error=f"The worker cannot prepare a run: {error}")
         return result
+
+    def _warm_other_slots(self, simulator: Simulator, switch: KillSwitch) -> None:
+        """Spare a job's first round the start of its children, where that takes nothing scarce."""
+        if simulator.registration.resources or simulator.registration.max_concurrent:
+            return
+        deadline = time.monotonic() + _WARMING_SECONDS
+        with contextlib.suppress(_UnloadableError, RunInterruptedError, OSError):
+            for _ in range(self._slots - 1):
+                if time.monotonic() < deadline:
+                    self.pool.put(simulator.digest, self._load(simulator, switch))
 
     def _load(self, simulator: Simulator, switch: KillSwitch) -> Child:
         registration = simulator.registration
@@ -104,6 +120,8 @@ class Runner:
             child.close()
             report = f"{child.stderr.text()}\n{answer.error}".strip()
             raise _UnloadableError(storable(report, _LONGEST_ERROR))
+        assert isinstance(answer, Answer)
+        child.load_seconds = answer.seconds
         return child
 
     def _attempt(
