@@ -1,5 +1,7 @@
 """Keep the measured noise current as a search descends."""
 
+import numpy as np
+
 from solnp_core.arrays import Floats
 from solnp_core.ledger import fingerprint
 from solnp_core.numerics.difference_table import measure_noise
@@ -7,6 +9,7 @@ from solnp_core.outputs import NOISE_MARGIN
 from solnp_core.run import Asking, Run
 
 _STALE = 5.0  # the factor by which the objective may change before its noise is measured anew
+_SURPRISE = 30.0
 
 
 class NoiseWatch:
@@ -36,9 +39,16 @@ class NoiseWatch:
         """Measure the noise, unless it is given or was measured at much the same objective."""
         then = self._measured_at
         current = then is not None and then / _STALE <= self._level(x) <= _STALE * then
-        if self._run.outputs.noise.given is None and not current:
-            yield from measure_noise(self._run, x, self.row(x), scale)
-            self._measured_at = self._level(x)
+        if self._run.outputs.noise.given is not None or current:
+            return
+        expected = self.deviation(x) * max(self._level(x) / then, 1) if then else np.inf
+        yield from measure_noise(self._run, x, self.row(x), scale)
+        if self.deviation(x) > max(
+            _SURPRISE * expected, 1e-3 * self._run.negligible(self.objective(x))
+        ):
+            # A kink or a sharp bend also looks like noise, but fades on a shorter line.
+            yield from measure_noise(self._run, x, self.row(x), 1e-3 * scale)
+        self._measured_at = self._level(x)
 
     def _level(self, x: Floats) -> float:
         return abs(self.objective(x)) + 10 * self.deviation(x)

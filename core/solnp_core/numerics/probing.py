@@ -54,6 +54,10 @@ class Probing:
     def noisy(self, here: Sample) -> bool:
         return self.noise(here) > _FLOATING_POINT * _terms(here)
 
+    def curvature(self) -> Floats:
+        """The size of each second derivative: as last measured, or else as guessed."""
+        return np.where(self._measured > 0, self._measured, self._guessed)
+
     def first(self, start: Floats) -> Asking[Sample | None]:
         """Wide differences at the start, or near it if it fails. None if all tries fail."""
         here = yield from self.sample(start)
@@ -136,8 +140,7 @@ class Probing:
         This is the paper's Procedure I, with the search for an interval done for all at once.
         """
         yield from self.watch.check(here.x, self.scale)
-        curvature = np.where(self._measured > 0, self._measured, self._guessed)
-        self._intervals = self._best_intervals(here, curvature, central=True)
+        self._intervals = self._best_intervals(here, self.curvature(), central=True)
         here = yield from self.sample(here.x, central=True)
         for _ in range(_REFITS if self.noisy(here) else 0):
             intervals = self._best_intervals(here, self._measured, central=True)

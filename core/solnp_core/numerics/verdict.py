@@ -19,6 +19,7 @@ _FLAT = Ending(
 _BLOCKED = Ending(Status.STALLED, "The simulator fails at points right next to this one.")
 _KINK = Ending(Status.STALLED, "The objective has a kink here, which solnp+ handles better.")
 _REACHES = (0.03, 0.3, 0.003, 1.0)  # of the scale
+_NEAR = 1e-4  # of the scale
 _NO_PROMISE = 1e-3  # of the negligible gain: a model may overrate the curvature that much
 
 
@@ -43,16 +44,16 @@ def settle(probing: Probing, descent: Descent) -> Asking[Ending]:
     run, watch = probing.run, probing.watch
     reviewed_at = np.inf
     while (ending := (yield from descent.run_down())) is None:
-        rough = descent.here
-        descent.stand((yield from probing.sharpen(rough)))
-        objective = watch.objective(rough.x)
+        x = descent.here.x
+        descent.stand((yield from probing.sharpen(descent.here)))
+        objective = watch.objective(x)
         negligible = run.negligible(objective)
-        idle = objective >= reviewed_at - negligible - watch.unseen(rough.x)
+        idle = objective >= reviewed_at - negligible - watch.unseen(x)
         promise = max(descent.promise(), _axis_gain(probing, descent.here))
-        if idle or promise <= max(_NO_PROMISE * negligible, watch.deviation(rough.x) / 10):
-            better = yield from _look_around(probing, rough.x)
+        if idle or promise <= max(_NO_PROMISE * negligible, watch.deviation(x) / 10):
+            better, kinked = yield from _look_around(probing, x)
             if better is None:
-                return _verdict(probing, descent.here, rough)
+                return _KINK if kinked else _verdict(probing, descent.here)
             descent.stand((yield from probing.sample(better)))
             descent.restart()
         else:
@@ -62,11 +63,11 @@ def settle(probing: Probing, descent: Descent) -> Asking[Ending]:
 
 
 def _derivatives(probing: Probing, here: Sample) -> tuple[Floats, Floats]:
-    """The objective's gradient, and its second derivatives along the axes (NaN if unknown)."""
+    """The objective's gradient, and its second derivatives along the axes."""
     slopes = np.nan_to_num(here.slopes)
     if probing.summed:
-        return slopes[0], here.curvatures[0]
-    bends = (slopes**2).sum(axis=0) + here.values @ here.curvatures
+        return slopes[0], np.where(here.offsets == 0, here.curvatures[0], probing.curvature())
+    bends = (slopes**2).sum(axis=0) + here.values @ np.nan_to_num(here.curvatures)
     return 2 * here.values @ slopes, 2 * bends
 
 
@@ -75,45 +76,44 @@ def _axis_gain(probing: Probing, here: Sample) -> float:
     space = probing.run.space
     gradient, bends = _derivatives(probing, here)
     bends = np.maximum(np.nan_to_num(bends), 0.0)
+    gradient = gradient - bends * here.offsets / 2  # where a probe failed, the slope is one-sided
     room = np.where(gradient > 0, here.x - space.lower, space.upper - here.x)
     distance = np.minimum(np.abs(gradient) / np.maximum(bends, 1e-300), probing.scale)
     distance = np.where(distance < space.grid_step(here.x) / 2, 0.0, np.minimum(distance, room))
     return float(distance @ (np.abs(gradient) - bends * distance / 2))
 
 
-def _look_around(probing: Probing, x: Floats) -> Asking[Floats | None]:
-    """A clearly better point in a random direction, as a saddle point or a plateau has."""
-    run = probing.run
-    pairs = int(np.clip(run.parallelism // 2, len(_REACHES), 4 * len(_REACHES)))
-    steps = run.random.uniform(-1, 1, (pairs, run.n)) * np.resize(_REACHES, pairs)[:, None]
-    points = run.space.place(x + np.vstack([steps, -steps]) * probing.scale)
-    objective = probing.watch.objective(x)
-    gains = np.nan_to_num(objective - run.outputs.objective((yield points)))
-    clear = run.negligible(objective) + 2 * probing.watch.unseen(x)
-    return points[gains.argmax()] if gains.max() > clear else None
+def _look_around(probing: Probing, x: Floats) -> Asking[tuple[Floats | None, bool]]:
+    """One round in random directions, which the differences along the axes cannot stand for.
+
+    It gives a clearly better point, as a saddle or a plateau has, and whether x lies on a kink.
+    """
+    run, space, watch = probing.run, probing.run.space, probing.watch
+    pairs = int(np.clip(run.parallelism // 2 - 2, len(_REACHES), 4 * len(_REACHES)))
+    far = run.random.uniform(-1, 1, (pairs, run.n)) * np.resize(_REACHES, pairs)[:, None]
+    near = _NEAR * probing.scale * run.random.uniform(-1, 1, run.n)
+    near *= (np.minimum(x - space.lower, space.upper - x) > np.abs(near)) & (
+        space.grid_step(x) == 0
+    )
+    steps = np.vstack([near, near / 10, far * probing.scale])
+    points = space.place(x + np.vstack([steps, -steps]))
+    rises = run.outputs.objective((yield points)) - watch.objective(x)
+    negligible, unseen = run.negligible(watch.objective(x)), watch.unseen(x)
+    # On a tenth of the line, a second difference is a hundredth if smooth and a tenth at a kink.
+    wide, narrow = rises[:2] + rises[len(steps) :][:2]
+    kinked = max(0.04 * wide, negligible / 10, 10 * unseen) < narrow < 0.3 * wide
+    best = int(np.nan_to_num(rises).argmin())
+    return points[best] if -rises[best] > negligible + 2 * unseen else None, bool(kinked)
 
 
-def _verdict(probing: Probing, sharp: Sample, rough: Sample) -> Ending:
-    """Judge by central differences. `rough` is an earlier sample at the same point."""
+def _verdict(probing: Probing, here: Sample) -> Ending:
     run = probing.run
-    negligible = run.negligible(probing.watch.objective(sharp.x))
-    unseen = probing.watch.unseen(sharp.x)
-    if sharp.missing.any():
+    negligible = run.negligible(probing.watch.objective(here.x))
+    unseen = probing.watch.unseen(here.x)
+    if here.missing.any():
         return _BLOCKED
     if not run.outputs.varied.any():
         return _FLAT
-    if _kinked(probing, sharp, rough, negligible):
-        return _KINK
-    if _axis_gain(probing, sharp) > 10 * negligible + (10 + run.n) * unseen:
-        return _BLOCKED if np.isnan(sharp.curvatures[0]).any() else Ending(Status.STALLED)
+    if _axis_gain(probing, here) > 10 * negligible + (10 + run.n) * unseen:
+        return _BLOCKED if here.offsets.any() and run.ledger.failures else Ending(Status.STALLED)
     return Ending(Status.NOISE_LIMITED if unseen > negligible else Status.CONVERGED)
-
-
-def _kinked(probing: Probing, sharp: Sample, rough: Sample, negligible: float) -> bool:
-    """Whether slopes jump across the point: a narrow slope then departs from the wide parabola."""
-    gradient, bends = _derivatives(probing, sharp)
-    narrow = (rough.offsets != 0) & (rough.spans < sharp.spans / 10)
-    jump = np.abs(_derivatives(probing, rough)[0] - gradient)
-    jump -= 10 * probing.watch.unseen(sharp.x) / rough.spans
-    sudden = jump > 0.1 * np.abs(bends) * sharp.spans
-    return bool((narrow & sudden & (jump * probing.scale > 1e3 * negligible)).any())

@@ -10,7 +10,7 @@ from solnp_core.run import Asking
 _ARMIJO = 1e-4
 _SHARES = np.array([1, 0.4, 2.2, 0.15, 0.65, 1.5, 4, 0.05, 8, 0.25, 3, 0.015, 20, 0.004, 0.8, 1.2])
 """Of the step length that is expected to be best, the most useful first."""
-_VARIABLES_PER_TRIAL = 40  # where a gradient is dear, a better step is worth more trials
+_ROUNDS_PER_TRIAL = 20  # of a gradient: where that is dear, a better step is worth more trials
 _SHORTEST = 1e-12  # of the scale
 
 
@@ -27,7 +27,7 @@ def line_search(
     # Where the slope is within the differences' error, any decrease will do.
     trusted = -slope > noise * norm(direction / np.where(here.missing, np.inf, here.spans))
     whole, spare = probing.slots()
-    shares = _SHARES[: max(whole + spare, run.n // _VARIABLES_PER_TRIAL)]
+    shares = _SHARES[: max(whole + spare, run.n // run.parallelism // _ROUNDS_PER_TRIAL)]
     unseen = max(noise, 1e-6 * run.negligible(objective))
     for attempt in range(8):
         lengths = length * shares

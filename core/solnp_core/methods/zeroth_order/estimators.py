@@ -14,7 +14,7 @@ class Estimator(Protocol):
         """At most `count` points about x."""
 
     def gradient(self, offsets: Floats, rises: Floats) -> Floats:
-        """From the scaled offsets of the probes that succeeded, and the objective's rise at each."""
+        """From the scaled offsets of the probes that succeeded, and the objective's rises."""
 
 
 class BlockCoordinate:
