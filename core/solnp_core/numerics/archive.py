@@ -50,7 +50,8 @@ class Archive:
 
     def add(self, points: Floats, rows: Floats) -> None:
         """Failed and known points are left out."""
-        first, new = len(self), []
+        first = len(self)
+        new: list[int] = []
         for position, x in enumerate(points):
             if not np.isnan(rows[position, 0]) and self.find(x) is None:
                 self._index_of[x.tobytes()] = first + len(new)

@@ -97,7 +97,8 @@ class Plan:
     def _deviations(self) -> Floats:
         outputs = self.run.outputs
         of_constraints = outputs.constraints(outputs.noise.deviation(self.row))
-        return np.append(outputs.objective_deviation(self.row), of_constraints) / self.weights
+        deviations: Floats = np.append(outputs.objective_deviation(self.row), of_constraints)
+        return deviations / self.weights
 
     @property
     def noise(self) -> float:
@@ -145,13 +146,15 @@ class Plan:
         change = abs(float(reached[0] - self.models.values[0] - price * moved))
         if change * stretch > 0.3 * max(self.negligible, self.noise):
             return None
+        if self.step.edge_force.any():
+            return Status.STALLED
         if self.noise > self.negligible:
             return Status.NOISE_LIMITED
         return Status.STALLED if self._kinked else Status.CONVERGED
 
     @property
     def _kinked(self) -> bool:
-        """A jump in slope looks like curvature that grows as the points close in, and hides gains."""
+        """A jump in slope hides gains. It looks like curvature that grows as points close in."""
         jump = self.curvature * self.proof_distance
         grown = self.curvature * self.weights[0] > 30 * self.wide_curvature
         return bool(grown and jump * _GOOD_WAY > self.negligible)
@@ -162,8 +165,7 @@ class Plan:
         effects = np.abs(models.gradients) + np.abs(models.hessians.diagonal(axis1=1, axis2=2))
         sizes = outputs.constraints(outputs.sizes) / self.weights[1:]
         limits = np.append(max(1e3 * self.negligible, 10 * self.noise), 1e-4 * sizes)
-        unfelt: Flags = (effects <= limits[:, None]).all(axis=0)
-        return unfelt
+        return np.asarray((effects <= limits[:, None]).all(axis=0))
 
     def measure_noise(self) -> Asking[None]:
         """A little way off, since steps also fail at a kink, which a line would take for noise."""
@@ -186,6 +188,7 @@ def plan_step(
     scale: Floats,
     radius: float,
     last: Plan | None,
+    edge: tuple[Floats, float] | None = None,
 ) -> Plan:
     """`fitted` has scaled steps and the user's outputs. `last` hands on weights and penalty."""
     outputs = run.outputs
@@ -206,7 +209,7 @@ def plan_step(
     if last:
         change = weights / last.weights
         guess = last.step.multipliers * change[1:] / change[0]
-    limits = _limits(run, x, row, scale, weights, radius)
+    limits = replace(_limits(run, x, row, scale, weights, radius), edge=edge)
     step = trust_step(models, limits, radius, guess)
     penalty = max(
         _least_penalty(models, limits, step), _PENALTY_DECAY * (last.penalty if last else 1)

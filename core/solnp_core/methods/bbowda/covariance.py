@@ -5,7 +5,7 @@ ellipsoid is thin across the outputs' conditional mean, which is a quadratic in 
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from solnp_core.arrays import Floats
 from solnp_core.numerics.models import Models
@@ -34,7 +34,8 @@ def covariance_model(
     cloud = np.hstack([steps, steps[:, first] * steps[:, second], changes[near]]) * roots[:, None]
     prior = np.where(np.arange(terms) < n, _PRIOR**2, _PRIOR)
     # The covariance's Cholesky factor, by QR: forming the matrix would square its condition.
-    factor = np.linalg.qr(np.vstack([cloud, prior[:, None] * np.eye(terms, cloud.shape[1])]), "r")
+    cloud = np.vstack([cloud, prior[:, None] * np.eye(terms, cloud.shape[1])])
+    (factor,) = qr(cloud, mode="r", check_finite=False)
     mean = solve_triangular(factor[:terms, :terms], factor[:terms, terms:], check_finite=False).T
     hessians = np.zeros((len(values), n, n))
     hessians[:, first, second] = mean[:, n:]

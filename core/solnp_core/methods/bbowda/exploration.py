@@ -20,7 +20,7 @@ class Exploration:
     def __init__(self, run: Run, archive: Archive) -> None:
         self._run, self._archive = run, archive
         self._visited = np.empty((0, run.n))  # failed points too, so as not to go there again
-        self._mixture: Mixture | None = None
+        self._mixture = bumps(self._visited, 1.0)
         self._fitted = 0
         equalities = np.flatnonzero(run.outputs.lower == run.outputs.upper)
         self._enclosures = {int(index): Enclosures(run.n) for index in equalities}
@@ -30,13 +30,13 @@ class Exploration:
 
     def propose(self, count: int) -> Floats:
         """Up to `count` new points. Each adds to the density that the next one sees."""
-        run, chosen = self._run, []
+        run = self._run
+        chosen: list[int] = []
         if not count:
             return np.empty((0, run.n))
         width = 0.3 * len(self._visited) ** (-1 / run.n)
-        if self._mixture is None or len(self._visited) > _REFIT_GROWTH * self._fitted:
+        if len(self._visited) > _REFIT_GROWTH * self._fitted:
             self._refit(width)
-        assert self._mixture is not None
         points, enclosed = self._candidates(_CANDIDATES + 4 * count)
         units = to_unit(run.space, points)
         density = self._mixture.log_density(units)
@@ -49,7 +49,7 @@ class Exploration:
             allowed = new & enclosed
             if not allowed.any() or run.random.random() < _UNENCLOSED:
                 allowed = new
-            index = np.where(allowed, density - inside, np.inf).argmin()
+            index = int(np.where(allowed, density - inside, np.inf).argmin())
             new &= (points != points[index]).any(axis=1)
             if run.ledger.row(fingerprint(points[index])) is None:
                 chosen.append(index)

@@ -41,6 +41,18 @@ class _Move:
     has_trial: bool
 
 
+def _final_status(
+    plan: Plan, verdict: Status | None, cover: Coverage, *, failing: bool
+) -> Status | None:
+    """Why a line ends, once no more is to be done for its geometry. None if it goes on."""
+    if verdict:
+        return Status.STALLED if cover.gaps else verdict
+    if not failing or plan.radius >= max(plan.blur / 10, _FINEST):
+        return None
+    in_noise = plan.noise > plan.negligible and plan.promise < 30 * plan.noise
+    return Status.NOISE_LIMITED if in_noise else Status.STALLED
+
+
 class LocalSearch:
     def __init__(self, run: Run, archive: Archive, minima: Minima) -> None:
         self._run, self._archive, self._minima = run, archive, minima
@@ -119,46 +131,37 @@ class LocalSearch:
     def _move(self, centre: int, slots: int) -> _Move | None:
         """The centre's next points, or None if its line has ended."""
         run, archive = self._run, self._archive
-        feasible = not archive.violations[centre]
-        if self._minima.catches(
-            archive.points[centre], archive.objectives[centre], feasible=feasible
-        ):
-            return self._end(centre, None)
-        while True:
+        x, objective = archive.points[centre], archive.objectives[centre]
+        while not self._minima.catches(x, objective, feasible=not archive.violations[centre]):
             plan, line = self._plan(centre), self._lines[centre]
             verdict = plan.verdict()
             distance = plan.proof_distance if verdict else plan.radius
-            cover = coverage(run, plan.x, distance * self._width, archive.points)
+            cover = coverage(run, x, distance * self._width, archive.points)
             stepping = not verdict and plan.promise > 0 and archive.find(plan.trial) is None
-            mending = cover.gaps if not stepping or (line.failed and slots <= run.n) else 0
-            if mending and line.mendings <= 3 * run.n:
-                probes = cover.probes(run, min(mending, slots))
+            # With slots enough, a step brings the points that mend the geometry along.
+            to_mend = cover.gaps and (not stepping or (line.failed and slots <= run.n))
+            if to_mend and line.mendings <= 3 * run.n:
+                probes = cover.probes(run, min(cover.gaps, slots))
                 line.mendings += len(probes)
                 return _Move(centre, plan, probes, has_trial=False)
-            if verdict:
-                return self._end(centre, Status.STALLED if cover.gaps else verdict, cover)
-            if plan.radius < max(plan.blur / 10, _FINEST) and not (stepping and not line.failed):
-                in_noise = plan.noise > plan.negligible and plan.promise < 30 * plan.noise
-                return self._end(
-                    centre, Status.NOISE_LIMITED if in_noise else Status.STALLED, cover
-                )
+            if status := _final_status(plan, verdict, cover, failing=line.failed or not stepping):
+                self._record(plan, status, cover)
+                break
             if stepping:
                 spare = plan.companions(min(slots - 1, run.n), archive.points)
                 return _Move(centre, plan, np.vstack([plan.trial, spare]), has_trial=True)
             line.radius, line.failed = plan.radius / 4, True
-
-    def _end(self, centre: int, status: Status | None, cover: Coverage | None = None) -> None:
-        run, archive = self._run, self._archive
-        line = self._lines.pop(centre, None)
+        self._lines.pop(centre, None)
         self._spent.add(centre)
-        if status and cover and line and line.plan:
-            found = line.plan.incumbent()
-            if run.outputs.residuals:
-                slopes = near_slopes(cover, found.values, archive.points, archive.rows)
-                found = replace(found, jacobian=slopes)
-            if not run.m and not run.outputs.varied.any():
-                status = Status.STALLED  # nothing has moved
-            self._minima.record(found, status)
+        return None
+
+    def _record(self, plan: Plan, status: Status, cover: Coverage) -> None:
+        run, archive, found = self._run, self._archive, plan.incumbent()
+        if run.outputs.residuals:
+            slopes = near_slopes(cover, plan.row, archive.points, archive.rows)
+            found = replace(found, jacobian=slopes)
+        flat = not (run.m or run.outputs.varied.any())
+        self._minima.record(found, Status.STALLED if flat else status)
 
     def learn(self, rows: Floats) -> Asking[None]:
         """Take the rows of the proposed points, which must be in the archive by now."""

@@ -38,6 +38,7 @@ class Descent:
         self._misses = [np.inf, np.inf]  # the models' error at the last resolution and at this one
         self._failures_in_noise = 0
         self._mendings = 0  # in a row: the simulator may fail wherever the geometry lacks a point
+        self._blocked_steps, self._walled = 0, False
         self._exact = False
         self._measured_at: Floats | None = None
 
@@ -62,7 +63,10 @@ class Descent:
         self._resolution = max(self._resolution, self._floor(last) if last else 0.0)
         self._radius = max(self._radius, self._resolution)
         fitted = points.fit(self._scale, self._radius, self._resolution, blur / 2)
-        self.plan = plan_step(run, points.x, points.row, fitted, self._scale, self._radius, last)
+        edge = points.edge(self._scale, self._radius) if self._walled else None
+        self.plan = plan_step(
+            run, points.x, points.row, fitted, self._scale, self._radius, last, edge
+        )
         run.incumbent = self.plan.incumbent()
         return self.plan
 
@@ -82,6 +86,8 @@ class Descent:
             batch = np.vstack([batch, plan.companions(spare, self._points.all, self._resolution)])
         rows = yield batch
         gain = plan.gain(rows[0])
+        self._blocked_steps = self._blocked_steps + 1 if np.isnan(rows[0, 0]) else 0
+        self._walled |= self._blocked_steps >= 3
         self._radius = plan.next_radius(rows[0])
         self._failed = gain <= 0 and min(plan.radius, plan.length) <= 1.1 * self._resolution
         self._misses[1] = abs(gain - plan.promise) * float(plan.weights[0])
@@ -93,6 +99,8 @@ class Descent:
     def _learn(self, plan: Plan, batch: Floats, rows: Floats) -> None:
         gains = np.array([plan.gain(row) for row in rows])
         best = gains.argmax()
+        for x in batch[np.isnan(rows[:, 0])]:
+            self._points.add_failure(x)
         for index in np.argsort(gains, kind="stable"):
             self._points.add(batch[index], rows[index], as_centre=index == best and gains[best] > 0)
 

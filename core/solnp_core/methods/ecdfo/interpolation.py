@@ -48,7 +48,8 @@ class Interpolation:
         seen, old = self._root.T @ wanted, self._root.T @ bends
         size = (old * old).sum(axis=0)
         agreement = np.divide((seen * old).sum(axis=0), size, np.ones_like(size), where=size > 0)
-        return np.clip(agreement, 0.0, 1.0)
+        share: Floats = np.clip(agreement, 0.0, 1.0)
+        return share
 
     def _bend(self, loads: Floats) -> Floats:
         units = self._units

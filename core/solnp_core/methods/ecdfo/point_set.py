@@ -5,11 +5,13 @@ import numpy as np
 from solnp_core.arrays import Floats, norm
 from solnp_core.methods.ecdfo.interpolation import Interpolation
 from solnp_core.numerics.coverage import NEAR
+from solnp_core.numerics.failure_edge import failure_edge
 from solnp_core.numerics.model_step import criteria
 from solnp_core.numerics.models import Models
 from solnp_core.outputs import Outputs
 
 _POINTS_PER_VARIABLE = 6
+_EDGE_REACH = 10.0  # radii within which a failed point shapes the step
 _AFFORDABLE = 300  # points, past which the system takes long to factor
 
 
@@ -28,6 +30,7 @@ class PointSet:
         self.points, self.rows = np.empty((0, n)), np.empty((0, len(row)))
         self._hessians = np.zeros((1 + outputs.m, n, n))
         self._learnt_at = x
+        self._failures: list[Floats] = []
 
     @property
     def all(self) -> Floats:
@@ -43,6 +46,19 @@ class PointSet:
         if as_centre:
             (x, row), (self.x, self.row) = (self.x, self.row), (x, row)
         self.points, self.rows = np.vstack([self.points, x]), np.vstack([self.rows, row])
+
+    def add_failure(self, x: Floats) -> None:
+        self._failures = [*self._failures[-4 * (len(x) + 1) :], x]
+
+    def edge(self, scale: Floats, radius: float) -> tuple[Floats, float] | None:
+        """Where a region of failures seems to begin. One failure alone may be chance."""
+        failed = sorted(((x - self.x) / scale for x in self._failures), key=norm)
+        failed = [step for step in failed if norm(step) <= _EDGE_REACH * radius]
+        if len(failed) < 2:
+            return None
+        working = (self.all - self.x) / scale
+        near = np.linalg.norm(working, axis=1) <= _EDGE_REACH * radius
+        return failure_edge(working[near], np.array(failed))
 
     def fit(self, scale: Floats, radius: float, resolution: float, blur: float) -> Models:
         """Models of scaled steps. Surplus points teach their curvature before they go."""

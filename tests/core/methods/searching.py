@@ -1,0 +1,13 @@
+"""Drive a solver on a function of one point."""
+
+from solnp import Solver
+
+
+def finish(solver, function):
+    while not solver.done:
+        solver.tell([function(x) for x in solver.ask()])
+    return solver.result
+
+
+def search(case, method, **options):
+    return finish(Solver(case.problem(seed=0), method, **options), case.row)
