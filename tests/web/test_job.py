@@ -79,6 +79,28 @@ def test_job_out_of_budget_is_given_more(page, client):
     assert job.info().max_evaluations == 500
 
 
+def test_fit_shows_its_standard_errors(page, client):
+    variables = {"mean": {"start": 0}, "unused": {"start": 1}}
+    fit = {"variables": variables, "parameters": {"y": [1, 2, 3, 4, 5]}, "method": "least-squares"}
+    job = client.submit(fit | {"least_squares": "mean + 0 * unused - y"})
+    errors = job.wait().standard_errors
+    page.goto(f"/#/jobs/{job.id}")
+    _, value, error, *_ = cells(page, "Best variables", "mean")
+    assert [float(value), float(error)] == pytest.approx([3, errors["mean"]], abs=1e-2)
+    assert cells(page, "Best variables", "unused")[2] == "undetermined"
+    for absent in ("Evaluations by worker", "Violation by round", "Constraints", "Local minima"):
+        expect(page.get_by_role("region", name=absent)).to_be_hidden()
+
+
+def test_global_search_lists_its_minima(page, client):
+    wells = {"variables": {"x": {"lower": -2, "upper": 2}}, "minimize": "(x^2 - 1)^2 + x / 10"}
+    job = client.submit(wells | {"method": "multistart", "options": {"max_evaluations": 150}})
+    job.wait()
+    page.goto(f"/#/jobs/{job.id}")
+    places = page.get_by_role("region", name="Local minima").locator("td:first-child")
+    expect(places).to_have_text([re.compile(r"^-1\.01"), re.compile(r"^0\.98")])
+
+
 def test_failed_runs_show_their_logs_and_text_stays_text(page, client):
     def fragile(x):
         print(MARKUP, "logged")
@@ -112,7 +134,7 @@ def test_failed_runs_show_their_logs_and_text_stays_text(page, client):
     expect(page.locator("main img, main b")).to_have_count(0)
 
     variables = page.get_by_role("region", name="Best variables")
-    expect(variables.locator("tbody tr")).to_have_count(50)
+    expect(variables.locator("tbody tr")).to_have_count(16)
     variables.get_by_role("button", name="Show more").click()
     expect(variables.locator("tbody tr")).to_have_count(60)
 

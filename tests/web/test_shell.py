@@ -85,8 +85,10 @@ def test_upload_reads_a_file_as_windows_saves_it(page, client):
     name = unique("größe")
     text = f'name = "{name}"\r\nminimize = "(x − 2)^2"\r\n[variables.x]\r\nstart = 0\r\n'
     page.goto("/#/new")
-    upload = {"name": "A.TOML", "mimeType": "text/plain", "buffer": text.encode("utf-16")}
-    page.get_by_label("Upload a definition").set_input_files(upload)
+    for content, said in ((f"name: {name}".encode("cp1252"), 1), (text.encode("utf-16"), 0)):
+        upload = {"name": "A.TOML", "mimeType": "text/plain", "buffer": content}
+        page.get_by_label("Upload a definition").set_input_files(upload)
+        expect(page.get_by_text("is not UTF-8")).to_have_count(said)
     expect(page.get_by_role("textbox")).to_have_value(text.replace("\r", ""))
     page.get_by_role("button", name="Start job").dblclick()
     expect(page.get_by_role("heading", level=1)).to_have_text(name)

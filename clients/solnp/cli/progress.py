@@ -14,7 +14,7 @@ from rich.text import Text
 
 from solnp.cli.exits import outcome_of
 from solnp.cli.summary import duration, print_job, title
-from solnp.cli.terminal import answer, cell, console, one_line, say
+from solnp.cli.terminal import answer, cell, console, one_line
 from solnp.client.events import ENDED
 from solnp.client.job import Job
 from solnp.client.records import Record
@@ -51,13 +51,12 @@ def conclude(job: Record, as_json: bool) -> None:
 class _Progress:
     def __init__(self, job: Record, stderr: bool) -> None:
         self._job = job
-        self._stderr = stderr
         self._console = console(stderr)
         self._live = self._console.is_interactive
         self._spinner = Spinner("dots")
         self._began = time.monotonic()
         self._round, self._evaluations, self._best = job.rounds, job.evaluations, job.best
-        self._state = ""
+        self._state = self._reason = None
 
     @contextlib.contextmanager
     def displayed(self, job: Job) -> Iterator[None]:
@@ -75,13 +74,16 @@ class _Progress:
 
     def log_figures(self) -> None:
         if not self._live:
-            say(self._figures(), stderr=self._stderr)
+            self._console.print(self._figures())
 
     def note_state(self, change: Record) -> None:
-        state = change.state + (f": {one_line(change.reason)}" if change.reason else "")
-        if state != self._state and change.state not in ENDED and not self._live:
-            say(f"{title(self._job)} is {state}", stderr=self._stderr)
-        self._state = state
+        """A reason is printed for good, since the live display would cut it at the margin."""
+        known, self._state, self._reason = (self._state, self._reason), change.state, change.reason
+        if known == (change.state, change.reason) or change.state in ENDED:
+            return
+        if change.reason or not self._live:
+            reason = f": {one_line(change.reason)}" if change.reason else ""
+            self._console.print(Text(f"{title(self._job)} is {change.state}{reason}"))
 
     def note_poll(self, job: Record) -> None:
         """Take in what no event tells: the runs that end within a round."""

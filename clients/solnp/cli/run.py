@@ -87,7 +87,7 @@ def private_client(file: Path, store: str, workers: int | None) -> Iterator[Clie
         ):
             yield client
     except StartupError as error:
-        raise ServerUnavailable(str(error)) from None
+        raise ServerUnavailable(f"Cannot run {file} here. {error}") from None
 
 
 def _resume(

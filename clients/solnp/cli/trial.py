@@ -13,7 +13,7 @@ from solnp.cli.connecting import connected
 from solnp.cli.exits import Exit
 from solnp.cli.run import private_client
 from solnp.cli.summary import duration, print_rows
-from solnp.cli.terminal import answer, say
+from solnp.cli.terminal import answer, say, warn
 from solnp.client.bodies import reading, registration_of
 from solnp.client.client import Client
 from solnp.client.records import Record, entries
@@ -57,8 +57,11 @@ def try_simulator(
       solnp try problem.yaml width=0.2
       solnp try tumor times=[20,60,100,140] doses=[1,1,1,1] t_end=200
     """
-    name, registration, values = _subject(target)
-    values |= _read_inputs(inputs) | dict(map(_parse_input, assignments or ()))
+    name, registration, start = _subject(target)
+    values = start | _read_inputs(inputs) | dict(map(_parse_input, assignments or ()))
+    if start:
+        known = f"is not among the problem's inputs ({', '.join(start)}), so it may be ignored."
+        warn(f"{unknown} {known}" for unknown in values if unknown not in start)
     if registration is None:
         trial = client.evaluate(name, values)
     else:

@@ -50,9 +50,7 @@ class Connection:
             raise errors.InvalidInput("The token has a character that no token has. Copy it again.")
         self._local_token: str | None = None
         address = parse_url(self._given_url or self._local.url or DEFAULT_URL)
-        verify = (
-            _authorities(ca or os.environ.get("SOLNP_CA")) if address.scheme == "https" else True
-        )
+        verify = _authorities(ca or os.environ.get("SOLNP_CA"))
         # A transport of our own keeps HTTP_PROXY from carrying local requests off the machine.
         direct = httpx.HTTPTransport(verify=verify) if is_loopback(address) else None
         self._http = httpx.Client(base_url=address, verify=verify, transport=direct, timeout=30)

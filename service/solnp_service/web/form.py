@@ -18,6 +18,8 @@ from solnp_service.validation import invalid_fields
 class Reading:
     text: str | None = None
     """The content, decoded, for the editor."""
+    code_page: str | None = None
+    """The encoding that was assumed, where the bytes did not tell."""
     definition: dict[str, Any] | None = None
     """Ready to submit, where there are no faults."""
     faults: list[dict[str, Any]] = field(default_factory=list)
@@ -33,7 +35,7 @@ async def read_form(caller: Submitter, request: Request) -> Response:
 def _read(content: bytes) -> Reading:
     reading = Reading()
     try:
-        reading.text = decode(content).text
+        reading.text, reading.code_page = decode(content)
         document = parse_document(reading.text)
         definition = JobDefinition.model_validate(document.data)
     except DocumentError as error:

@@ -30,7 +30,7 @@ def on_terminal(*arguments):
             while chunk := screen.read(4096):
                 shown.extend(chunk)
 
-    env = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    env = os.environ | {"TERM": "xterm", "COLUMNS": "80"}
     with started(*arguments, stdout=theirs, stderr=theirs, env=env) as process:
         os.close(theirs)
         threading.Thread(target=read, daemon=True).start()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from solnp import Client
 from solnp.cli.app import app
 from tests.clients.cli.processes import on_terminal
 from tests.clients.problems import bowl, held_bowl, unique
@@ -151,6 +152,16 @@ def test_users_text_is_neither_markup_nor_escape_codes(solnp, client):
     assert r"\x1b[2J\r\u202e[/red]" in watched.out
     assert r"\x1b]0;title\x07 [/red] :smile:" in tried.out
     assert not re.search("[\x1b\x07\r\u202e]", watched.out + watched.err + tried.out)
+
+
+def test_watch_says_in_full_why_a_job_waits(start_server, gate):
+    server = start_server("--workers", 0)
+    job = Client(data=server.data).submit(held_bowl(gate))
+    reason = wait_until(lambda: job.info().reason)
+    with on_terminal("watch", job.id, "--data", server.data) as (process, shown):
+        wait_until(lambda: reason in shown())
+        job.cancel()
+        assert process.wait() == 3
 
 
 def test_watch_is_live_on_a_terminal_and_ctrl_c_leaves_the_job(client, gate):

@@ -10,13 +10,13 @@ from tests.clients.cli.processes import started
 from tests.clients.problems import bowl
 from tests.support.waiting import wait_until
 
-# It notes each call, and holds the runs after the first round while the file `hold` exists.
+# It notes each call, and holds the runs after the first three while the file `hold` exists.
 MODEL = """
 import pathlib, time
 
 def model(x, folder):
     calls, hold = pathlib.Path(folder, "calls"), pathlib.Path(folder, "hold")
-    while hold.exists() and max(abs(x)) > 0.01:
+    while hold.exists() and calls.exists() and calls.read_text().count("]") >= 3:
         pathlib.Path(folder, "held").touch()
         time.sleep(0.02)
     with calls.open("a") as file:
@@ -34,14 +34,17 @@ def problem(tmp_path):
     return path
 
 
-def interrupt(problem, number, *flags):
+def interrupt(problem, number):
     """Stops a run in its second round, and gives what it printed."""
     hold, held = problem.with_name("hold"), problem.with_name("held")
     hold.touch()
-    with started("run", problem, "--workers", 3, *flags) as process:
+    with started("run", problem, "--workers", 3) as process:
+        out = ""
+        while "\nround 1 " not in out:
+            out += next(process.stdout)
         wait_until(held.exists)
         process.send_signal(number)
-        out, err = process.communicate()
+        _, err = process.communicate()
     hold.unlink()
     held.unlink()
     assert process.returncode == 130
@@ -53,7 +56,8 @@ def interrupt(problem, number, *flags):
 def test_starter_problem_runs_as_written(solnp):
     assert solnp("init", "beam").code == 0
     assert solnp("init", "beam").code == 2
-    tried = solnp("try", "beam/problem.yaml", "width=0.2", "--json")
+    tried = solnp("try", "beam/problem.yaml", "width=0.2", "hieght=1", "--json")
+    assert "hieght is not among" in tried.err
     assert tried.json["outputs"]["mass"] == pytest.approx(7850 * 0.2 * 0.1 * 2)
 
     ran = solnp("run", "beam/problem.yaml", "--workers", 3, "--export", "runs.csv")

@@ -1,8 +1,10 @@
 import contextlib
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+import trustme
 
 import solnp
 from tests.clients.problems import bowl, unique
@@ -62,6 +64,18 @@ def test_local_requests_pass_no_proxy(server, monkeypatch):
         monkeypatch.setenv("no_proxy", "")
         assert solnp.Client(server.url, server.token).cluster().slots == 4
     assert requests == []
+
+
+def test_https_server_is_trusted_only_with_its_authority(start_server, tmp_path):
+    authority, ca, certificate = trustme.CA(), tmp_path / "ca.pem", tmp_path / "server.pem"
+    authority.cert_pem.write_to_path(ca)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(certificate)
+    flags = ("--workers", 1, "--tls-cert", certificate, "--tls-key", certificate)
+    server = start_server(*flags, verify=ssl.create_default_context(cafile=ca))
+
+    assert solnp.Client(data=server.data, ca=ca).cluster().slots == 1
+    with pytest.raises(solnp.ServerUnavailable, match="SOLNP_CA"):
+        solnp.Client(server.url, server.token).delete_simulator("any")
 
 
 def test_lost_answer_makes_no_second_job(server, client):

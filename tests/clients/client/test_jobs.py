@@ -1,5 +1,7 @@
 import io
+import runpy
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 
 import solnp
 from tests.clients.problems import bowl, held_bowl, unique
-from tests.support.waiting import free_port, wait_until
+from tests.support.waiting import wait_until
 
 CENTRE = np.array([1.0, 2.0])
 
@@ -53,6 +55,14 @@ def test_history_goes_into_pandas_with_the_columns_of_the_csv(client):
     assert pd.DataFrame(job.iterations())["objective"].iloc[-1] == result.objective
     assert job.evaluations(after=2, flat=False)[0].variables.x == list(frame.loc[3, "x[0]":"x[1]"])
     assert job.evaluations(status="failed") == []
+
+
+def test_example_of_the_manual(server, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[3] / "docs" / "client.md").read_text()
+    (tmp_path / "example.py").write_text(page.split("```python")[1].split("```")[0])
+    monkeypatch.setenv("SOLNP_DATA", str(server.data))
+    result = runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")["result"]
+    assert result.objective == pytest.approx(2.5, abs=1e-4)
 
 
 def test_events_come_once_each_and_go_on_from_an_id(client):
@@ -114,14 +124,13 @@ def test_failed_job_raises_with_its_cause(client):
 
 
 def test_wait_and_events_outlast_a_killed_server(start_server, gate, caplog):
-    server = start_server("--workers", 3, "--port", free_port())
+    server = start_server("--workers", 3)
     with solnp.Client(data=server.data) as client, ThreadPoolExecutor() as pool:
         job = client.submit(held_bowl(gate))
         waiting, listening = pool.submit(job.wait), pool.submit(list, job.events())
         server.kill()
         wait_until(lambda: caplog.text.count("Lost the server") == 2)
-        server.arguments = ["--workers", "3"]  # so that it comes back on another port
-        server.start()
+        server.start()  # on another port
         gate.touch()
 
         assert waiting.result().objective == pytest.approx(0.5, abs=1e-5)

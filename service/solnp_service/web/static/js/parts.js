@@ -3,7 +3,7 @@
 import { html, update } from "./dom.js";
 import { count, words } from "./format.js";
 
-const PAGE = 50;
+const PAGE = 16;
 
 export const heading = (text) => html("h1", { tabindex: -1 }, text);
 

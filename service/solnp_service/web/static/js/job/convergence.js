@@ -11,7 +11,8 @@ export function convergencePanel(path, signal) {
     stepChart("Violation by round", "violation", logScale, signal),
   ];
 
-  async function show() {
+  async function show(job) {
+    charts[1].element.hidden = Object.keys(job.definition.constraints ?? {}).length === 0;
     // The server thins a long history to about one point a pixel.
     const { items } = await get(`${path}/iterations?brief=true&thin=600`);
     for (const chart of charts) chart.show(items);

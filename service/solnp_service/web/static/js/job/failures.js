@@ -15,14 +15,14 @@ export function failuresPanel(path) {
   element.hidden = true;
   let wanted = PAGE;
   let total = 0;
-  let last = null;
+  let last = -1;
   let loading = Promise.resolve();
 
   async function fill() {
     const missing = Math.min(wanted, total) - list.childElementCount;
     if (missing > 0) {
       const query = `status=failed&status=timed_out&brief=true&limit=${missing}`;
-      const { items } = await get(`${path}/evaluations?${query}${last === null ? "" : `&after=${last}`}`);
+      const { items } = await get(`${path}/evaluations?${query}&after=${last}`);
       list.append(...items.map((run) => failure(path, run)));
       last = items.at(-1)?.index ?? last;
     }

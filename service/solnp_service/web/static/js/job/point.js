@@ -6,6 +6,7 @@ import { entries, number } from "../format.js";
 import { badge, muted, tableCard } from "../parts.js";
 
 const CONSTRAINTS = { Constraint: "", Value: "number", Slack: "number", Multiplier: "number" };
+const MINIMA = { At: "", Objective: "number", Violation: "number" };
 const VARIABLES = { Variable: "", Value: "number" };
 const BOUNDS = { Lower: "number muted", Position: "range-cell", Upper: "muted" };
 
@@ -15,6 +16,7 @@ export function pointPanel(path) {
   const variables = tableCard("Best variables", "No point has been evaluated yet.");
   const constraints = tableCard("Constraints", "None so far.");
   const outputs = tableCard("Simulator outputs", "None so far.");
+  const minima = tableCard("Local minima", "");
   let bounds = null;
 
   async function show(job) {
@@ -32,16 +34,24 @@ export function pointPanel(path) {
       output.label,
       number(output.value),
     ]);
+    minima.show(MINIMA, point.minima ?? [], minimumCells);
+    minima.element.hidden = !(point.minima?.length > 1);
     constraints.element.hidden = Boolean(job.best) && point.constraints.length === 0;
     outputs.element.hidden = !job.simulator;
-    side.hidden = constraints.element.hidden && outputs.element.hidden;
+    side.hidden = [...side.children].every((child) => child.hidden);
   }
 
-  const side = html("div", { class: "stack" }, constraints.element, outputs.element);
+  const side = html("div", { class: "stack" }, constraints.element, outputs.element, minima.element);
   return { element: html("div", { class: "pair" }, variables.element, side), show };
 }
 
 const standardError = (error) => (error === null ? badge("warn", "undetermined") : number(error, 3));
+
+function minimumCells({ variables, objective, violation }) {
+  const values = entries(variables).map(({ value }) => number(value, 4));
+  const place = values.length > 8 ? [...values.slice(0, 8), "…"] : values;
+  return [place.join(", "), number(objective), number(violation, 3)];
+}
 
 function range(value, lower, upper) {
   const bound = { [lower]: "lower", [upper]: "upper" }[value];

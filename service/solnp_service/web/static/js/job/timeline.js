@@ -7,25 +7,32 @@ import { html, svg } from "../dom.js";
 import { count, number } from "../format.js";
 import { card, muted } from "../parts.js";
 
-const [NAMES, SHARES, AXIS] = [130, 74, 20];
+const [SHARES, AXIS] = [74, 20];
 const SHADES = [0.25, 0.5, 0.75, 1];
 const UNITS = [[86400, "d"], [3600, "h"], [60, "min"]];
+
+const shortName = (worker) => (worker.length > 24 ? `…${worker.slice(-23)}` : worker);
 
 const sum = (spans, field) => spans.reduce((total, span) => total + span[field], 0);
 
 export function timelinePanel(path, signal) {
   let timeline = { workers: [] };
   const draw = (width) =>
-    timeline.workers.length ? drawing(timeline, width) : muted("No evaluation has ended yet.");
+    timeline.workers.length ? drawing(timeline, width) : muted("No run has ended on a worker.");
   const { element, redraw } = canvas({ class: "chart timeline" }, draw, signal);
 
-  async function show() {
+  const legend = html("div", { class: "row" }, ["busy", "idle", "failed"].map(key));
+  const panel = card("Evaluations by worker", legend, element);
+
+  async function show(job) {
+    // Formulas alone are computed by the server.
+    panel.hidden = !job.simulator;
+    if (panel.hidden) return;
     timeline = await get(`${path}/timeline?bins=400`);
     redraw();
   }
 
-  const legend = html("div", { class: "row" }, ["busy", "idle", "failed"].map(key));
-  return { element: card("Evaluations by worker", legend, element), show };
+  return { element: panel, show };
 }
 
 const key = (kind) =>
@@ -39,8 +46,9 @@ const key = (kind) =>
 function drawing({ workers, seconds }, width) {
   const pitch = workers.length > 16 ? 13 : 19;
   const total = seconds || 1e-3;
-  const room = Math.max(width - NAMES - SHARES, 40);
-  const x = (time) => NAMES + (time / total) * room;
+  const left = 16 + 7 * Math.max(...workers.map(({ worker }) => shortName(worker).length));
+  const room = Math.max(width - left - SHARES, 40);
+  const x = (time) => left + (time / total) * room;
   const [unit, symbol] = UNITS.find(([size]) => total > 4 * size) ?? [1, "s"];
   const label = `Evaluations of ${workers.length} workers over ${number(total / unit, 3)} ${symbol}`;
   const byName = (a, b) => a.worker.localeCompare(b.worker, "en", { numeric: true });
@@ -67,18 +75,18 @@ function lane({ worker, spans }, total, x, height) {
   const failedBar = (span) => bar(span, 2, Math.max((height * span.failed) / span.evaluations, 4));
   const failures = spans.filter((span) => span.failed);
   const shadeOf = (span) => SHADES.find((shade) => span.busy <= shade * (span.end - span.start)) ?? 1;
-  const share = Math.min(sum(spans, "busy") / total, 1);
-  const counts = `${count(sum(spans, "evaluations"))} evaluations, ${count(sum(spans, "failed"))} failed`;
+  const share = `${Math.round(100 * Math.min(sum(spans, "busy") / total, 1))}% busy`;
+  const [runs, failed] = ["evaluations", "failed"].map((field) => count(sum(spans, field)));
   const baseline = height / 2 + 4;
   return [
-    svg("title", {}, `${worker}: ${counts}`),
-    svg("text", { y: baseline }, worker.length > 19 ? `…${worker.slice(-18)}` : worker),
+    svg("title", {}, `${worker}: ${runs} evaluations, ${failed} failed`),
+    svg("text", { y: baseline }, shortName(worker)),
     svg("rect", { class: "idle", x: x(0), width: x(total) - x(0), height }),
     SHADES.map((shade) => {
       const d = spans.filter((span) => shadeOf(span) === shade).map(busyBar).join("");
       return d && svg("path", { class: "busy", "fill-opacity": shade, d });
     }),
     failures.length > 0 && svg("path", { class: "failed", d: failures.map(failedBar).join("") }),
-    svg("text", { x: x(total) + SHARES, y: baseline, "text-anchor": "end" }, `${Math.round(100 * share)}% busy`),
+    svg("text", { x: x(total) + SHARES, y: baseline, "text-anchor": "end" }, share),
   ];
 }

@@ -86,7 +86,10 @@ const jobRow = (job) => [
   [html("a", { href: `#/jobs/${job.id}` }, job.name || job.id), job.name && muted(` ${job.id}`)],
   html("span", { title: job.reason }, stateBadges(job)),
   [job.best?.feasible === false && [badge("warn", "infeasible"), " "], number(job.best?.objective)],
-  [job.failed_evaluations > 0 && muted(`${count(job.failed_evaluations)} failed of `), count(job.evaluations)],
+  [
+    job.failed_evaluations > 0 && muted(`${count(job.failed_evaluations)} failed of `),
+    count(job.evaluations),
+  ],
   count(job.rounds),
   job.owner,
   muted(moment(job.created)),

@@ -3,7 +3,7 @@
 import { ApiError, get, post } from "../api.js";
 import { html, update } from "../dom.js";
 import { editor } from "../editor.js";
-import { card, heading, muted } from "../parts.js";
+import { card, heading, muted, notice } from "../parts.js";
 
 const EXAMPLE = `name: can
 variables:
@@ -57,6 +57,10 @@ export function submitView(signal) {
     if (!reading) return;
     if (reading.text !== null) input.setText(reading.text);
     report(reading.faults);
+    if (reading.code_page) {
+      const guess = `The file is not UTF-8 and was read as ${reading.code_page}.`;
+      faults.append(notice("warn", `${guess} If any letters look wrong, save it as UTF-8.`));
+    }
   }
 
   async function onsubmit(event) {
