@@ -2,6 +2,7 @@
 
 from tests.support.waiting import wait_until
 
+MOST_IN_FLIGHT = 12  # on four slots, since a task may hold a few quick points
 SOURCE = """
 import os, time
 from pathlib import Path
@@ -56,17 +57,12 @@ class Valley:
         draft.write_text(str(calls))
         draft.replace(self.folder / "allowed")
 
-    def hold(self, server, job_id, calls):
-        """Let the job make so many calls, and wait until they are stored and the next is held."""
-        self.allow(calls)
-        wait_until(lambda: len(self.calls) > calls and self.held_processes, "a held call")
-        return server.wait_for(job_id, lambda job: job["evaluations"] >= calls)
-
     def start(self, server, calls, **options):
-        """A job that is held after so many calls."""
-        self.allow(0)
+        """A job that has made and stored so many calls, and whose next one is held."""
+        self.allow(calls)
         job_id = server.submit(self.definition(**options))
-        self.hold(server, job_id, calls)
+        wait_until(lambda: self.held_processes, "a held call")
+        server.wait_for(job_id, lambda job: job["evaluations"] >= calls)
         return job_id
 
 

@@ -71,8 +71,8 @@ async def evaluations_csv(
         ]
 
     def chunk(connection: sa.Connection, after: int) -> tuple[str, int | None]:
-        scan = scan_evaluations(connection, job, after, statuses)
-        some = islice(scan, _chunk_rows(formulation.size + len(outputs)))
+        count = _chunk_rows(formulation.size + len(outputs))
+        some = islice(scan_evaluations(connection, job, after, statuses, chunk=count), count)
         rows = [row for row in some if row["index"] <= columns.last]
         return _text(map(line, rows)), rows[-1]["index"] if rows else None
 

@@ -89,16 +89,16 @@ def scan_evaluations(
     statuses: Collection[str] = (),
     *,
     brief: bool = False,
+    chunk: int = _FIRST_CHUNK,
 ) -> Iterator[Row]:
     """In the order stored, a few at a time. Unless `brief`, each has its point as `x`."""
     columns = [column for column in evaluations.c if not (brief and column.name in _BULKY)]
     query = sa.select(*columns).where(evaluations.c.job == job).order_by(evaluations.c.index)
     if statuses:
         query = query.where(evaluations.c.status.in_(statuses))
-    size = _FIRST_CHUNK
-    while rows := fetch(connection, query.where(evaluations.c.index > after).limit(size)):
+    while rows := fetch(connection, query.where(evaluations.c.index > after).limit(chunk)):
         yield from rows if brief else _with_points(connection, job, rows)
-        after, size = rows[-1]["index"], min(2 * size, _LARGEST_CHUNK)
+        after, chunk = rows[-1]["index"], min(2 * chunk, _LARGEST_CHUNK)
 
 
 def load_evaluation(connection: sa.Connection, job: int, index: int) -> Row | None:

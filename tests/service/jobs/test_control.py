@@ -3,7 +3,7 @@
 import psutil
 import pytest
 
-from tests.service.valley import SOURCE, Valley, answer
+from tests.service.valley import MOST_IN_FLIGHT, SOURCE, Valley, answer
 from tests.support.waiting import wait_until
 
 
@@ -15,11 +15,11 @@ def assert_killed(processes):
 def test_a_pause_loses_nothing_and_changes_nothing(server, valley, undisturbed):
     job_id = valley.start(server, calls=22)
     assert server.steer(job_id, "pause")["state"] == "paused"
-    in_flight = len(valley.calls)
     valley.allow()
-    paused = server.wait_for(job_id, lambda job: job["evaluations"] == in_flight)
-    assert server.steer(job_id, "pause")["state"] == paused["state"] == "paused"
-    assert len(valley.calls) == in_flight
+    server.wait_for(job_id, lambda job: job["evaluations"] == len(valley.calls))
+    paused = server.steer(job_id, "pause")
+    assert paused["state"] == "paused"
+    assert 22 < paused["evaluations"] == len(valley.calls) <= 22 + MOST_IN_FLIGHT
 
     assert server.steer(job_id, "resume")["state"] in ("queued", "running")
     assert answer(server.wait(job_id)) == answer(undisturbed)

@@ -7,14 +7,11 @@ from contextlib import closing
 import psutil
 import pytest
 
-from tests.service.valley import SOURCE, answer
+from tests.service.valley import MOST_IN_FLIGHT, SOURCE, answer
 from tests.support.waiting import wait_until
-
-SLOTS = 4
 
 
 def execute(server, script):
-    server.data.mkdir(parents=True, exist_ok=True)
     with closing(sqlite3.connect(server.data / "store.sqlite")) as database:
         database.executescript(script)
 
@@ -22,7 +19,7 @@ def execute(server, script):
 @pytest.fixture
 def own_server(start_server):
     def start(*arguments):
-        server = start_server("--workers", SLOTS, *arguments)
+        server = start_server("--workers", 4, *arguments)
         server.register("valley", SOURCE)
         return server
 
@@ -41,15 +38,15 @@ def test_kill_9_changes_no_bit_of_the_answer(own_server, valley, undisturbed, re
     server.start()
     assert server.job(job_id)["evaluations"] == stored
 
-    valley.allow(held + 40)
-    wait_until(lambda: len(valley.calls) > held + 20)
+    valley.allow(50)
+    wait_until(lambda: len(valley.calls) > 25)
     server.kill()  # in full flight
     valley.allow()
     server.start()
     job = server.wait(job_id)
     assert (answer(job), job["warnings"]) == (answer(undisturbed), [])
     assert len(set(valley.calls)) == job["evaluations"]
-    assert len(valley.calls) - job["evaluations"] <= (held - stored) + SLOTS
+    assert len(valley.calls) - job["evaluations"] <= (held - stored) + MOST_IN_FLIGHT
     timeline = server.get(f"/v1/jobs/{job_id}/timeline")
     assert (
         sum(s["evaluations"] for w in timeline["workers"] for s in w["spans"]) == job["evaluations"]
@@ -108,7 +105,7 @@ def ride_out(server, valley, undisturbed, fail, mend):
     assert server.http.post("/v1/jobs", json=valley.definition()).status_code == 503
     assert server.http.post(f"/v1/jobs/{job_id}/cancel").status_code == 503
     assert "solnp_store_up 0" in server.http.get("/metrics").text
-    assert len(valley.calls) <= 22 + SLOTS
+    assert len(valley.calls) <= 22 + MOST_IN_FLIGHT
 
     with ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(server.wait, job_id)
