@@ -40,31 +40,36 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
     while True:
         halt = yield from _outer_iterations(state)
         if not halts.improved_by(state) and held:
-            return verdict(state, better_halt(state, held, halt))
+            return (yield from verdict(state, better_halt(state, held, halt)))
         held = halt
         if (yield from enlarge_scales(state)):
             yield from restart(state)
-        elif (yield from search_around(state, halt.normals)):
+        elif (yield from search_around(state, halt.settled and halt.settled.normals)):
             continue
         elif halt.stationary and not state.kinked.any():
-            return verdict(state, halt)
+            return (yield from verdict(state, halt))
         else:  # probes that straddle a kink can fake a stationary point, as can cuts a stall
-            state.kink_evidence *= halt.settled
+            state.kink_evidence *= halt.settled is not None
             yield from restart(state)
 
 
 def _outer_iterations(state: State) -> Asking[Halt]:
     """Go on until the best gradient to be had shows no way forward."""
-    record, idle, sharpenings, settled = Record(1.0), 0, 0, False
+    record, idle, sharpenings = Record(1.0), 0, 0
+    settled: Step | None = None  # the last nearly stationary one at this level of the objective
+    level = 0.0
     record.improved_by(state)
     while True:
         state.rescale()
         anchor = state.here
+        if abs(anchor.values[0] - level) > _LENIENCY * state.negligible:
+            settled = None
         step = plan_step(state, anchor)
         if step is None:
-            return Halt(anchor, state.multipliers, settled=settled)
+            return Halt(anchor, settled)
         stationary = is_stationary(state, step)
-        settled |= is_stationary(state, step, _LENIENCY) and is_sharp(state)
+        if is_stationary(state, step, _LENIENCY) and is_sharp(state):
+            settled, level = step, anchor.values[0]
         patient = idle < _PATIENCE + state.run.n * state.kinked.any()  # a cut for each piece
         if patient and not stationary and (yield from _inner_iterations(state, anchor, step)):
             update_penalties(state, anchor, hard=step.hard)
@@ -72,13 +77,12 @@ def _outer_iterations(state: State) -> Asking[Halt]:
                 restart_if_worse(state, anchor)
             idle += 1
             if record.improved_by(state):
-                idle, sharpenings, settled = 0, 0, False
+                idle = sharpenings = 0
             continue
         if sharpenings < _SHARPENINGS and (yield from sharpen(state, stuck=not stationary)):
             sharpenings += 1
         elif not insist_on_feasibility(state, hard=step.hard):
-            normals = step.normals if stationary or settled else None
-            return Halt(state.here, state.multipliers, stationary, settled or stationary, normals)
+            return Halt(state.here, step if stationary else settled, stationary)
         idle = min(idle, _PATIENCE // 2)
 
 

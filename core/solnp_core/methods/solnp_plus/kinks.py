@@ -35,7 +35,8 @@ def jumps(state: State, other: Point) -> Flags:
     error = deviations(state.run.outputs, here.row) * norm(scale / spans)
     distance = norm((other.x - here.x) / scale)
     smooth = max(_SHARP * distance, 0.05) * state.weights
-    return np.greater(change, np.maximum(smooth, 10 * error))
+    jumped: Flags = change > np.maximum(smooth, 10 * error)
+    return jumped
 
 
 def notice_kinks(state: State, other: Point) -> None:

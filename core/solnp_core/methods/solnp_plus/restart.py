@@ -41,7 +41,7 @@ def restart_if_worse(state: State, anchor: Point) -> None:
 def search_around(state: State, normals: Floats | None) -> Asking[bool]:
     """Coordinate search at a wide interval, along the active constraints. Returns if it moved."""
     n, feasible = state.run.n, state.feasible
-    axes = np.eye(n) if normals is None or not len(normals) else null_space(normals, rcond=1e-6).T
+    axes = np.eye(n) if normals is None or not feasible else null_space(normals, rcond=1e-6).T
     if not len(axes):
         return False
     directions = np.vstack([axes, -axes, _diagonals(len(axes)) @ axes]) * state.scale

@@ -23,6 +23,7 @@ class Step:
     """The Lagrangian's projected gradient, which (4.1) tests."""
     normals: Floats
     """Of the active constraints, cuts and bounds."""
+    multipliers: Floats
     hard: bool
     """Whether it comes from the l1 formulation."""
     merit: Merit
@@ -58,8 +59,10 @@ def plan_step(state: State, anchor: Point) -> Step | None:
         merit = exact_penalty(state, state.price)
     fall = -float(state.weights[0]) * model(solution.x)
     gain = _gain(state, bundle, merit, solution.x, fall)
-    step = Step(solution.x, *_optimality(state, model, region, solution), hard, merit, gain, fall)
-    if hard or state.feasible or not (state.restoring or gain < state.negligible):
+    slope, normals = _optimality(state, model, region, solution)
+    step = Step(solution.x, slope, normals, state.multipliers, hard, merit, gain, fall)
+    little = state.negligible * (10 if state.kinked.any() else 1)  # cuts are less exact
+    if hard or state.feasible or not (state.restoring or gain < little):
         return step
     # Only feasibility is left to gain, and a move along the constraints would spoil it again.
     aimless = Quadratic(model.hessian, 0 * model.gradient, model.cuts[:0], model.drops[:0])

@@ -8,11 +8,12 @@ import numpy as np
 from solnp_core.arrays import Floats, norm
 from solnp_core.methods.solnp_plus.filtering import is_noisy
 from solnp_core.methods.solnp_plus.merit import ExactPenalty
+from solnp_core.methods.solnp_plus.multipliers import refine_multipliers
 from solnp_core.methods.solnp_plus.point import Point
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.methods.solnp_plus.step import Step
 from solnp_core.result import Status
-from solnp_core.run import Ending
+from solnp_core.run import Asking, Ending
 
 _REACH = 1e-3  # of the scale: the gradient may gain no more than the tolerance over this distance
 _CLOSER = 0.003  # the least fall in the violation that counts, as a share of it
@@ -24,12 +25,9 @@ class Halt:
     """Where the outer iterations came to rest."""
 
     point: Point
-    multipliers: Floats
+    settled: Step | None
+    """A step that showed this point, or one as good, to be at least nearly stationary."""
     stationary: bool = False
-    settled: bool = False
-    """Whether it was nearly stationary at some time since the last progress."""
-    normals: Floats | None = None
-    """Of the constraints that hold it there, if it is settled."""
 
 
 class Record:
@@ -59,8 +57,9 @@ class Record:
 def is_stationary(state: State, step: Step, leniency: float = 1.0) -> bool:
     """Feasible, with little to gain by the model, and a small projected gradient (4.1)."""
     little = leniency * state.negligible
-    if not (state.feasible and state.here.gradients[0].any()):
-        return state.feasible
+    feasible = bool(state.run.outputs.infeasibility(state.here.row) <= leniency)
+    if not (feasible and state.here.gradients[0].any()):
+        return feasible
     if step.gain > max(0.3 * little, state.noise) or step.fall > 2 * little:
         return False
     sample = state.here.sample
@@ -77,13 +76,13 @@ def better_halt(state: State, before: Halt, after: Halt) -> Halt:
     astray = loss > 3 * state.negligible or not outputs.feasible(after.point.row)
     if astray and outputs.feasible(before.point.row):
         return before
-    if before.settled and not after.settled:
-        return replace(after, multipliers=before.multipliers, settled=True)
-    return after
+    return replace(after, settled=after.settled or before.settled)
 
 
-def verdict(state: State, halt: Halt) -> Ending:
-    state.here, state.multipliers = halt.point, halt.multipliers
+def verdict(state: State, halt: Halt) -> Asking[Ending]:
+    state.here = halt.point
+    if halt.settled:
+        state.multipliers = halt.settled.multipliers
     state.publish()
     outputs, here = state.run.outputs, state.here
     if not state.feasible:
@@ -94,4 +93,6 @@ def verdict(state: State, halt: Halt) -> Ending:
         return Ending(Status.STALLED, "The objective is flat around the start.")
     if not halt.settled:
         return Ending(Status.STALLED)
-    return Ending(Status.NOISE_LIMITED if is_noisy(state) else Status.CONVERGED)
+    status = Status.NOISE_LIMITED if is_noisy(state) else Status.CONVERGED
+    yield from refine_multipliers(state)
+    return Ending(status)
