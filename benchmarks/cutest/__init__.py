@@ -1,0 +1,1 @@
+"""Our methods beside SciPy's, on the CUTEst problems that optiprofiler ships."""
