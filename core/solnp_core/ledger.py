@@ -4,12 +4,13 @@ import hashlib
 
 import numpy as np
 
-from solnp_core.arrays import Floats, largest
+from solnp_core.arrays import Floats, excess, largest
 from solnp_core.outputs import NOISE_MARGIN, Outputs
 from solnp_core.result import EvaluatedPoint
 from solnp_core.space import Space
 
 _CONTENDERS = 200
+_LUCKY_SHARE = 0.01
 
 
 def fingerprint(x: Floats) -> bytes:
@@ -89,11 +90,12 @@ class Ledger:
         if not held.feasible:
             return leader
         luck = 2 * NOISE_MARGIN * outputs.objective_deviation(held.values)
-        clearly_better = leader.objective < held.objective - luck
-        return leader if clearly_better and self._surely_feasible(leader.values) else held
+        if not self._surely_feasible(leader.values):  # luck in a constraint buys objective too
+            luck += _LUCKY_SHARE * abs(held.objective)
+        return leader if leader.objective < held.objective - luck else held
 
     def _surely_feasible(self, row: Floats) -> bool:
         outputs = self._outputs
         lower, upper = outputs.safe_bounds(row)
-        values, allowed = outputs.constraints(row), outputs.allowance(row)
-        return bool(((values >= lower - allowed / 2) & (values <= upper + allowed / 2)).all())
+        allowed = np.maximum(outputs.tolerances(), outputs.allowance(row) / 2)
+        return bool((excess(outputs.constraints(row), lower, upper) <= allowed).all())

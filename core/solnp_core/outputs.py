@@ -24,10 +24,15 @@ class Outputs:
         """Each output's own scale. It only grows, so a feasible point stays feasible."""
         bounds = np.abs([self.lower, self.upper])
         self.sizes[self.head :] = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        self.varied = np.zeros(self.count, dtype=bool)
+        """Whether each output has been seen to change."""
+        self._first: Floats | None = None
         self._cancellation = np.zeros(self.m)
 
     def observe(self, rows: Floats) -> None:
         """Learn from successful evaluations."""
+        self._first = rows[0] if self._first is None else self._first
+        self.varied |= (rows != self._first).any(axis=0)
         self.noise.observe(rows)
         self.sizes = np.maximum(self.sizes, np.abs(rows).max(axis=0))
 

@@ -44,7 +44,7 @@ class Space:
         count += _multiple(count, unit) < self.lower
         count -= _multiple(count, unit) > self.upper
         snapped = np.where(step > 0, _multiple(count, unit), inside)
-        return np.clip(snapped, self.lower, self.upper) + 0.0
+        return np.asarray(np.clip(snapped, self.lower, self.upper) + 0.0)
 
 
 def _multiple(count: Floats, unit: Floats) -> Floats:

@@ -26,8 +26,12 @@ class Method:
     needs_finite_bounds: bool = False
     max_variables: int | None = None
     """For methods that hold dense matrices."""
+    max_constrained_variables: int | None = None
     local: bool = True
     """Whether it should search again from a better point that it passed on the way."""
+
+    def fits(self, variables: int) -> bool:
+        return self.max_variables is None or variables <= self.max_variables
 
     def objection(self, problem: Problem) -> str | None:
         """Why it cannot take this problem."""
@@ -37,6 +41,9 @@ class Method:
             return "needs residuals (least_squares) in place of an objective"
         if self.needs_finite_bounds and not np.isfinite([problem.lower, problem.upper]).all():
             return "needs a finite lower and upper bound on every variable"
-        if self.max_variables and (problem.lower < problem.upper).sum() > self.max_variables:
+        free = int((problem.lower < problem.upper).sum())
+        if not self.fits(free):
             return f"takes at most {self.max_variables} free variables"
+        if problem.m and free > (self.max_constrained_variables or free):
+            return f"takes at most {self.max_constrained_variables} free variables with constraints"
         return None

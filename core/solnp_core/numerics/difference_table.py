@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solnp_core.arrays import Floats
+from solnp_core.arrays import Flags, Floats
 from solnp_core.numerics.intervals import uneven
 from solnp_core.run import Asking, Run
 
@@ -13,12 +13,12 @@ _SPACINGS = (1e-5, 1e-3, 2e-2)  # of the scale; the wider ones are for outputs t
 
 
 def measure_noise(
-    run: Run, x: Floats, values: Floats, scale: Floats, moving: Floats | None = None
+    run: Run, x: Floats, values: Floats, scale: Floats, moving: Flags | Floats | None = None
 ) -> Asking[None]:
     """Record each output's noise near x in `run.outputs.noise`.
 
     Outputs that should change along the line and do not are rounded, so the line is widened.
-    `moving` is nonzero for those known to depend on x; by default, all but constraints.
+    `moving` marks those known to depend on x; by default, all but constraints.
     """
     outputs = run.outputs
     expected = np.arange(outputs.count) < outputs.head if moving is None else moving != 0

@@ -34,7 +34,7 @@ class Sample:
 
     @property
     def missing(self) -> Flags:
-        return np.isnan(self.slopes[0])
+        return np.isnan(self.slopes[0, :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,10 @@ class Stencil:
         variables = np.concatenate([self.variables, other.variables])
         positions = np.concatenate([self.positions, other.positions])
         return replace(self, variables=variables, positions=positions)
+
+    def head(self, count: int | None) -> Self:
+        """Its first probes."""
+        return replace(self, variables=self.variables[:count], positions=self.positions[:count])
 
     def points(self, start: int = 0, stop: int | None = None) -> Floats:
         variables = self.variables[start:stop]

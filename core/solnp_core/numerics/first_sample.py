@@ -30,5 +30,5 @@ def working_point(run: Run, start: Floats, scale: Floats) -> Asking[Floats | Non
         points = run.space.place(start + reach * scale * run.random.uniform(-1, 1, (count, run.n)))
         working: Floats = points[~np.isnan((yield points)[:, 0])]
         if len(working):
-            return working[0].copy()
+            return working[0, :].copy()
     return None

@@ -33,7 +33,7 @@ class Noise:
 
     def matters(self, values: Floats, sizes: Floats) -> bool:
         """Whether any output, given its typical size, is noisier than floating point."""
-        limit = _ABOVE_ROUNDING * np.maximum(sizes, np.abs(values))
+        limit = _ABOVE_ROUNDING * np.maximum(np.minimum(sizes, 1.0), np.abs(values))
         return bool((self.deviation(values) > limit).any())
 
     def known_at(self, values: Floats) -> bool:

@@ -1,0 +1,29 @@
+"""Tell a kink from strong curvature."""
+
+import numpy as np
+
+from solnp_core.arrays import Floats, norm
+from solnp_core.methods.sqp.view import View, combined
+from solnp_core.numerics.differences import Sample
+
+_NEAR = 0.02  # of the scale
+_JUMP = 0.05  # of the gradient's usual length
+
+
+def crosses_kink(view: View, trial: Sample, multipliers: Floats) -> bool:
+    """Whether an output that binds breaks the trapezoid rule, which smooth ones keep closely."""
+    here, outputs = view.here, view.run.outputs
+    step = view.step_to(trial.x)
+    spans = np.array([here.spans, trial.spans]) / view.scale
+    if not (spans.all() and 20 * spans.max() < norm(step) < _NEAR):
+        return False
+    before, after = (
+        combined(outputs, here.values, sample.slopes) * view.scale / view.weights[:, None]
+        for sample in (here, trial)
+    )
+    rise = combined(outputs, here.values, trial.values - here.values) / view.weights
+    error = np.abs(rise - (before + after) @ step / 2)
+    error -= 5 * view.noise * (1 + norm(step / spans.min(axis=0)))
+    jump = np.linalg.norm(after - before, axis=1)
+    broken = error > np.maximum(0.15 * np.abs((after - before) @ step), 0.02 * jump * norm(step))
+    return bool((broken & (jump > _JUMP) & np.append(True, multipliers != 0)).any())
