@@ -1,0 +1,162 @@
+"""SQP's use of its workers, and its ways with noise and failures."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from solnp import Problem
+from tests.core.methods.batches import (
+    FLAWS,
+    chain,
+    printed,
+    rosenbrock,
+    rosenbrock_residuals,
+    rosenbrock_start,
+    solve,
+    with_noise,
+)
+
+DISC = Problem([0.5, -1.0], constraint_upper=[2.0])
+
+
+def on_a_disc(points):
+    """Least at (1, 1), where it is 12 and the multiplier is -1."""
+    return np.column_stack([10 + ((points - 2) ** 2).sum(axis=1), (points**2).sum(axis=1)])
+
+
+def test_an_iteration_is_one_round():
+    sizes = []
+    result = solve(on_a_disc, DISC, "sqp", watch=lambda points: sizes.append(len(points)))
+    assert result.x == pytest.approx([1, 1], abs=1e-3)
+    assert set(sizes) == {3}
+    assert result.rounds <= 7
+
+
+def test_more_workers_buy_fewer_rounds():
+    problem = Problem(rosenbrock_start(5) + 1.5)
+    matched, many = (solve(rosenbrock, problem, "sqp", parallelism=p) for p in (6, 24))
+    assert max(matched.objective, many.objective) < 1e-6
+    assert many.rounds < 0.8 * matched.rounds
+
+
+def test_one_worker_spends_no_probes_on_a_rejected_point():
+    batches = []
+    solve(rosenbrock, Problem(rosenbrock_start(4)), "sqp", parallelism=1, watch=batches.append)
+    best, rejected = rosenbrock(batches[0])[0], 0
+    for batch, following in pairwise(batches[1:]):
+        if len(batch) == 1 and rosenbrock(batch)[0] > best:
+            rejected += 1
+            assert ((following != batch).sum(axis=1) > 1).all()
+        elif len(batch) == 1:
+            best = rosenbrock(batch)[0]
+    assert rejected
+
+
+@pytest.mark.parametrize("parallelism", [1, 2, 3, 12])
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_flawed_outputs(flaw, parallelism):
+    result = solve(FLAWS[flaw](on_a_disc), DISC, "sqp", parallelism=parallelism)
+    assert result.success
+    assert result.x == pytest.approx([1, 1], abs=0.03)
+    assert result.x @ result.x <= 2 + 1e-4
+    assert result.multipliers == pytest.approx([-1], rel=0.1)
+
+
+@pytest.mark.parametrize("deviation", [1e-4, 1e-3, 1e-2])
+def test_noise_is_measured_and_named_as_the_limit(deviation):
+    result = solve(with_noise(chain, absolute=deviation), Problem([3.0, -1.0, 0.0]), "sqp")
+    assert result.status == "noise_limited"
+    assert deviation / 4 < result.noise[0] < 4 * deviation
+    assert chain(result.x[None])[0] < 1 + 5 * deviation
+
+
+def test_noise_that_is_given_is_used():
+    noisy = with_noise(chain, absolute=1e-3)
+    result = solve(noisy, Problem([3.0, -1.0]), "sqp", noise={"absolute": 1e-3})
+    assert (result.status, result.noise[0]) == ("noise_limited", 1e-3)
+
+
+def test_a_lucky_draw_is_not_the_best_point():
+    seen = []
+
+    def recorded(points):
+        seen.extend(values := noisy(points))
+        return values
+
+    noisy = with_noise(chain, absolute=1e-2)
+    assert solve(recorded, Problem([3.0, -1.0, 0.0]), "sqp").objective > min(seen)
+
+
+@pytest.mark.parametrize(
+    "degrade", [lambda f: printed(f, 4), lambda f: lambda x: f(x).astype(np.float32)]
+)
+def test_few_digits_and_single_precision(degrade):
+    result = solve(degrade(lambda x: 7 + chain(x)), Problem([0.0, 0.0]), "sqp")
+    assert result.success
+    assert result.x == pytest.approx([1, 1], abs=0.05)
+
+
+def test_an_adaptive_ode_solver():
+    def misfit(x):
+        def swing(_, y):
+            return [y[1], -x[0] * np.sin(y[0]) - x[1] * y[1]]
+
+        path = solve_ivp(swing, [0, 4], [1, 0], t_eval=[1, 2, 3, 4], rtol=1e-3).y[0]
+        return path
+
+    goal = misfit([2.0, 0.4])
+    result = solve(
+        lambda points: [1 + ((misfit(x) - goal) ** 2).sum() for x in points],
+        Problem([1.5, 0.8], 0, 5),
+        "sqp",
+    )
+    assert result.success
+    assert result.x == pytest.approx([2, 0.4], abs=0.02)
+
+
+def failing_where(region, function):
+    return lambda points: np.where(region(points), np.nan, function(points))
+
+
+@pytest.mark.parametrize("parallelism", [1, 3, 12])
+def test_a_failing_region_just_past_the_optimum(parallelism):
+    function = failing_where(lambda points: points[:, 0] > 1.05, chain)
+    result = solve(function, Problem([-6.0, 4.0]), "sqp", parallelism=parallelism)
+    assert result.success
+    assert result.x == pytest.approx([1, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize("parallelism", [1, 3])
+def test_a_failing_region_over_the_optimum_ends_on_its_edge_and_says_so(parallelism):
+    function = failing_where(lambda points: points.sum(axis=1) > 1, chain)
+    result = solve(function, Problem([-3.0, 2.0]), "sqp", parallelism=parallelism)
+    assert result.status == "stalled"
+    assert "simulator fails" in result.message
+    assert result.objective == pytest.approx(1.5, abs=0.01)
+
+
+def test_a_failing_start_is_stepped_around():
+    function = failing_where(lambda points: np.abs(points - 3).max(axis=1) < 0.05, chain)
+    assert solve(function, Problem([3.0, 3.0]), "sqp").x == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_residuals_with_a_constraint_use_the_gauss_newton_model():
+    def outputs(points):
+        return np.column_stack([rosenbrock_residuals(points), (points**2).sum(axis=1)])
+
+    problem = Problem([-1.2, 1], constraint_upper=[1.0], residuals=2)
+    result = solve(outputs, problem, "sqp")
+    assert result.x == pytest.approx([0.7864, 0.6177], abs=1e-3)
+    assert result.residuals @ result.residuals == result.objective
+
+
+def test_many_variables_use_one_matrix_for_the_lagrangian():
+    def outputs(points):
+        return np.column_stack([chain(points), (points**2).sum(axis=1)])
+
+    start = np.linspace(-1, 2, 60)
+    result = solve(outputs, Problem(start, constraint_upper=[15.0]), "sqp")
+    assert result.success
+    assert result.x == pytest.approx(np.full(60, 0.5), abs=5e-3)

@@ -1,0 +1,84 @@
+"""Fitting quadratic models, and stepping on them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from solnp import Problem
+from solnp_core.numerics.differences import plan_stencil
+from solnp_core.numerics.failure_edge import failure_edge
+from solnp_core.numerics.models import Models
+from solnp_core.numerics.regression import regress
+from solnp_core.numerics.trust_step import Limits, trust_step
+from solnp_core.space import Space
+
+seeded = settings(max_examples=25, derandomize=True, deadline=None)
+seeds = st.integers(0, 10**6)
+
+
+def random_models(random, n, outputs):
+    halves = random.normal(size=(outputs, n, n))
+    gradients = random.normal(size=(outputs, n))
+    return Models(np.zeros(outputs), gradients, halves + halves.transpose(0, 2, 1))
+
+
+@seeded
+@given(seeds, st.integers(1, 5))
+def test_wide_one_sided_slopes_give_a_quadratic_exactly(seed, n):
+    random = np.random.default_rng(seed)
+    truth, space = random_models(random, n, 2), Space(Problem(np.zeros(n)))
+    samples = []
+    for x in [np.zeros(n), *random.normal(size=(n + 1, n))]:
+        stencil = plan_stencil(space, x, random.uniform(0.01, 0.1, n))
+        rows = np.array([truth.values_at(probe) for probe in stencil.points()])
+        samples.append(stencil.combine(truth.values_at(x), rows))
+    samples[0].slopes[:, 0] = np.nan  # the other samples stand in for a failed probe
+    fitted = regress(samples, np.full(2, 1e-16))
+    assert fitted.gradients == pytest.approx(truth.gradients, abs=1e-4)
+    assert fitted.hessians == pytest.approx(truth.hessians, abs=1e-4)
+
+
+def limits(lower, upper, n=2):
+    return Limits(np.full(n, -9.0), np.full(n, 9.0), np.array(lower), np.array(upper))
+
+
+# Minimize x + y on the unit circle about (0, 2).
+CIRCLE = Models(
+    np.array([0.0, 4.0]),
+    np.array([[1.0, 1.0], [0.0, -4.0]]),
+    np.array([0, 2])[:, None, None] * np.eye(2),
+)
+
+
+def test_a_wide_radius_solves_the_models_whole():
+    step = trust_step(CIRCLE, limits([1.0], [1.0]), 5.0, np.zeros(1))
+    assert step.direction == pytest.approx([-(0.5**0.5), 2 - 0.5**0.5], abs=1e-3)
+    assert step.multipliers == pytest.approx([0.5**0.5], abs=1e-2)
+    assert not step.limited
+
+
+def test_a_short_radius_goes_mostly_towards_feasibility():
+    step = trust_step(CIRCLE, limits([1.0], [1.0]), 0.5, np.zeros(1))
+    assert step.limited
+    assert step.least_violation == pytest.approx(1.6**2 - 1, abs=0.1)
+    assert step.direction[0] < -0.1
+
+
+@seeded
+@given(seeds, st.floats(0.01, 3))
+def test_a_step_keeps_to_the_radius_and_the_bounds(seed, radius):
+    random = np.random.default_rng(seed)
+    models = replace(random_models(random, 4, 3), values=random.normal(size=3))
+    region = replace(limits([0.0, -np.inf], [0.0, 0.0], 4), lower=-random.uniform(0, 1, 4))
+    step = trust_step(models, region, radius, np.zeros(2))
+    assert np.linalg.norm(step.direction) <= 1.6 * radius
+    assert (step.direction >= region.lower - 1e-12).all()
+    assert step.least_violation <= region.violation(models.values)
+
+
+def test_the_edge_lies_midway_between_working_and_failed_points():
+    normal, limit = failure_edge(np.array([[0, 0], [0, 1.0]]), np.array([[2, 0], [2, 1.0]]))
+    assert (*normal, limit) == pytest.approx((1, 0, 1), abs=1e-4)
