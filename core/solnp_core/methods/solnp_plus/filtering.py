@@ -12,6 +12,7 @@ from solnp_core.numerics.intervals import NARROWEST, WIDE, noise_interval, uneve
 from solnp_core.run import Asking
 
 SHARP = 1e-6  # an interval whose truncation error no longer matters
+_ABOVE_NOISE = 1000.0
 _EXPAND_ABOVE, _EXPANSION = 1e3, 2.0  # the paper's c_e and r_ed
 _REDUCE_BELOW, _REDUCTION = 10.0, 0.1  # its c_re and r_rd
 
@@ -31,7 +32,10 @@ def noise_floor(state: State) -> Floats:
     floor = noise_interval(state.noise, curvature, central=state.central)
     binding = (state.multipliers != 0) | outputs.active(row)
     level = largest((deviations(outputs, row) / state.weights)[1:][binding])
-    return np.maximum(floor, noise_interval(level, np.full(1, 10.0), central=state.central))
+    floor = np.maximum(floor, noise_interval(level, np.full(1, 10.0), central=state.central))
+    if state.kinked.any():  # a noisy gradient of one piece is better than a blend of several
+        return np.minimum(floor, _ABOVE_NOISE * max(level, state.noise / state.weights[0]))
+    return floor
 
 
 def is_sharp(state: State) -> bool:

@@ -3,7 +3,15 @@
 import numpy as np
 
 from solnp_core.arrays import Floats, largest
-from solnp_core.methods.solnp_plus.filtering import adapt_interval, is_sharp, sample_at, sharpen
+from solnp_core.endings import NO_START
+from solnp_core.methods.solnp_plus.filtering import (
+    adapt_interval,
+    is_noisy,
+    is_sharp,
+    sample_at,
+    sharpen,
+)
+from solnp_core.methods.solnp_plus.gradient_sampling import balance_gradients
 from solnp_core.methods.solnp_plus.hessian import update_hessian
 from solnp_core.methods.solnp_plus.kinks import notice_kinks
 from solnp_core.methods.solnp_plus.line_search import Candidate, line_search
@@ -13,18 +21,23 @@ from solnp_core.methods.solnp_plus.rescaling import enlarge_scales
 from solnp_core.methods.solnp_plus.restart import restart, restart_if_worse, search_around
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.methods.solnp_plus.step import Step, departure, plan_step
-from solnp_core.methods.solnp_plus.stopping import Halt, Record, better_halt, is_stationary, verdict
+from solnp_core.methods.solnp_plus.stopping import (
+    LENIENCY,
+    Halt,
+    Record,
+    better_halt,
+    is_stationary,
+    verdict,
+)
 from solnp_core.numerics.first_sample import first_sample
 from solnp_core.numerics.scaling import first_scale
 from solnp_core.options import Options
-from solnp_core.result import Status
 from solnp_core.run import Asking, Ending, Run
 
 _INNER_ITERATIONS = 3
 _PATIENCE = 6  # outer iterations in a row without progress
 _SHARPENINGS = 3
 _RESTART_MARGIN = 10.0  # times the tolerance: the gain that earns another restart
-_LENIENCY = 10.0  # times the tolerance: stationary enough, once a restart has gained nothing
 
 
 def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
@@ -32,24 +45,29 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
     scale = first_scale(run.space, start)
     sample = yield from first_sample(run, start, scale)
     if sample is None:
-        return Ending(Status.STALLED)
+        return NO_START
     state = State(run, as_point(run.outputs, sample), scale)
     if (yield from enlarge_scales(state)):
         yield from restart(state)
-    halts, held = Record(_RESTART_MARGIN), None
+    halts, halt = Record(_RESTART_MARGIN), Halt(state.here, None)
     while True:
-        halt = yield from _outer_iterations(state)
-        if not halts.improved_by(state) and held:
-            return (yield from verdict(state, better_halt(state, held, halt)))
-        held = halt
+        halt = better_halt(state, halt, (yield from _outer_iterations(state)))
+        state.here = halt.point
+        if state.feasible and (state.kinked.any() or not halt.settled):
+            balanced = yield from balance_gradients(state)
+            # Probes that straddle a kink can fake a stationary point, unless noise blurs it.
+            settled = balanced or (halt.settled if is_noisy(state) else None)
+            halt = Halt(halt.point, settled, stationary=balanced is not None)
+        if not halts.improved_by(state):
+            return verdict(state, halt)
         if (yield from enlarge_scales(state)):
             yield from restart(state)
         elif (yield from search_around(state, halt.settled and halt.settled.normals)):
             continue
-        elif halt.stationary and not state.kinked.any():
-            return (yield from verdict(state, halt))
-        else:  # probes that straddle a kink can fake a stationary point, as can cuts a stall
-            state.kink_evidence *= halt.settled is not None
+        elif halt.stationary:
+            return verdict(state, halt)
+        else:
+            state.kink_evidence *= halt.settled is not None  # else the cuts may be to blame
             yield from restart(state)
 
 
@@ -62,13 +80,13 @@ def _outer_iterations(state: State) -> Asking[Halt]:
     while True:
         state.rescale()
         anchor = state.here
-        if abs(anchor.values[0] - level) > _LENIENCY * state.negligible:
+        if abs(anchor.values[0] - level) > LENIENCY * state.negligible:
             settled = None
         step = plan_step(state, anchor)
         if step is None:
             return Halt(anchor, settled)
         stationary = is_stationary(state, step)
-        if is_stationary(state, step, _LENIENCY) and is_sharp(state):
+        if is_stationary(state, step, LENIENCY) and is_sharp(state):
             settled, level = step, anchor.values[0]
         patient = idle < _PATIENCE + state.run.n * state.kinked.any()  # a cut for each piece
         if patient and not stationary and (yield from _inner_iterations(state, anchor, step)):

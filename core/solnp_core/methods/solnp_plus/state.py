@@ -35,7 +35,6 @@ class State:
         self.interval = WIDE
         """The paper's delta, as a share of the scale."""
         self.central = False
-        self.began_flat = not np.nan_to_num(here.sample.slopes).any()
         self.noise_measured = run.outputs.noise.known_at(here.row)
         self.radius = FIRST_RADIUS
         """Of the box that holds a step, as a share of the scale."""

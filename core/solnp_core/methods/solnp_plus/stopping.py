@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solnp_core.arrays import Floats, norm
+from solnp_core.endings import BLOCKED, FLAT
 from solnp_core.methods.solnp_plus.filtering import is_noisy
 from solnp_core.methods.solnp_plus.merit import ExactPenalty
-from solnp_core.methods.solnp_plus.multipliers import refine_multipliers
 from solnp_core.methods.solnp_plus.point import Point
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.methods.solnp_plus.step import Step
 from solnp_core.result import Status
-from solnp_core.run import Asking, Ending
+from solnp_core.run import Ending
 
+LENIENCY = 10.0
+"""Times the tolerance: stationary enough at a kink, or once a restart has gained nothing."""
 _REACH = 1e-3  # of the scale: the gradient may gain no more than the tolerance over this distance
 _CLOSER = 0.003  # the least fall in the violation that counts, as a share of it
 _MEMORY = 50
@@ -60,27 +62,30 @@ def is_stationary(state: State, step: Step, leniency: float = 1.0) -> bool:
     feasible = bool(state.run.outputs.infeasibility(state.here.row) <= leniency)
     if not (feasible and state.here.gradients[0].any()):
         return feasible
-    if step.gain > max(0.3 * little, state.noise) or step.fall > 2 * little:
+    trust = 1.0 if state.kinked.any() else 0.3  # cuts overstate the gain; BFGS may understate it
+    if step.gain > max(trust * little, state.noise) or step.fall > 2 * little:
         return False
     sample = state.here.sample
     grid = state.run.space.grid_step(sample.x)
-    error = 3 * state.noise / sample.spans + state.hessian.diagonal() * grid
+    # A kink can pass for slight noise, which over a narrow interval would excuse any slope.
+    noise = state.noise if is_noisy(state) or not state.kinked.any() else 0.0
+    error = 3 * noise / sample.spans + state.hessian.diagonal() * grid
     slope = state.weights[0] * norm(step.slope) - norm(np.nan_to_num(error * state.scale, posinf=0))
     return bool(_REACH * slope <= little)
 
 
 def better_halt(state: State, before: Halt, after: Halt) -> Halt:
-    """Of those before and after a restart that gained nothing, and may have led astray."""
+    """The later one, unless the iterations went astray from a feasible point."""
     outputs = state.run.outputs
     loss = after.point.values[0] - before.point.values[0]
-    astray = loss > 3 * state.negligible or not outputs.feasible(after.point.row)
+    astray = loss > LENIENCY * state.negligible or not outputs.feasible(after.point.row)
     if astray and outputs.feasible(before.point.row):
         return before
-    return replace(after, settled=after.settled or before.settled)
+    level = abs(loss) <= LENIENCY * state.negligible
+    return replace(after, settled=before.settled) if level and not after.settled else after
 
 
-def verdict(state: State, halt: Halt) -> Asking[Ending]:
-    state.here = halt.point
+def verdict(state: State, halt: Halt) -> Ending:
     if halt.settled:
         state.multipliers = halt.settled.multipliers
     state.publish()
@@ -88,11 +93,9 @@ def verdict(state: State, halt: Halt) -> Asking[Ending]:
     if not state.feasible:
         return Ending(Status.INFEASIBLE)
     if here.sample.missing.any():
-        return Ending(Status.STALLED, "The simulator fails on both sides of this point.")
-    if state.began_flat and not outputs.m and (here.x == state.run.space.start).all():
-        return Ending(Status.STALLED, "The objective is flat around the start.")
+        return BLOCKED
+    if not (outputs.m or outputs.varied.any()):
+        return FLAT
     if not halt.settled:
         return Ending(Status.STALLED)
-    status = Status.NOISE_LIMITED if is_noisy(state) else Status.CONVERGED
-    yield from refine_multipliers(state)
-    return Ending(status)
+    return Ending(Status.NOISE_LIMITED if is_noisy(state) else Status.CONVERGED)
