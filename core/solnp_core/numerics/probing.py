@@ -142,9 +142,11 @@ class Probing:
         yield from self.watch.check(here.x, self.scale)
         self._intervals = self._best_intervals(here, self.curvature(), central=True)
         here = yield from self.sample(here.x, central=True)
-        for _ in range(_REFITS if self.noisy(here) else 0):
+        for _ in range(_REFITS):
             intervals = self._best_intervals(here, self._measured, central=True)
-            misfit = np.abs(np.log(intervals / self._intervals)) > np.log(_MISFIT)
+            factors = intervals / self._intervals
+            # Without noise, only an interval that is too narrow does harm.
+            misfit = (factors > _MISFIT) | (self.noisy(here) & (factors < 1 / _MISFIT))
             self._intervals = np.where(misfit, intervals, self._intervals)
             if misfit.any():
                 here = yield from self.sample(here.x, central=True)

@@ -110,6 +110,29 @@ def test_entries_that_start_near_zero_by_chance_do_not_slow_it():
     assert result.rounds < 35
 
 
+@pytest.mark.parametrize("method", ["lbfgs", "least-squares"])
+@pytest.mark.parametrize("start", [[1e-9, 1e-9], [1e-9, 5]])
+def test_a_start_far_below_a_variables_size_is_not_taken_for_the_answer(method, start):
+    result = solve(
+        lambda x: x @ [[1, 0, 1], [0, 1, 0]] - [1, 2, 3], Problem(start, residuals=3), method
+    )
+    assert result.x == pytest.approx([2, 2], abs=1e-2)
+
+
+def test_noise_that_hides_every_change_is_no_success():
+    result = solve(with_noise(chain, absolute=1e-3), Problem([1e-9, 1e-9]), "lbfgs")
+    assert result.status == "stalled"
+    assert "larger scale" in result.message
+
+
+@pytest.mark.parametrize("method", ["lbfgs", "least-squares", "zo-drsom"])
+def test_it_converges_on_the_grid_that_an_input_deck_can_express(method):
+    problem = Problem([-2.0, 0], residuals=2, resolution=0.01)
+    result = solve(lambda x: x - [1.234, 2.345], problem, method)
+    assert result.success
+    assert result.objective == pytest.approx(0.004**2 + 0.005**2)
+
+
 def test_it_leaves_a_saddle_point_that_is_flat_along_the_axes():
     result = solve(lambda x: x[:, 0] * x[:, 1], Problem([0, 0], -1, 1), "lbfgs")
     assert (result.status, result.objective) == ("converged", -1)

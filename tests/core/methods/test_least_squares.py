@@ -63,6 +63,14 @@ def test_an_iteration_is_one_round_and_spare_workers_save_rounds():
     assert many.rounds < few.rounds < 30
 
 
+def test_a_factor_that_must_cross_many_decades_takes_few_rounds():
+    kelvins = np.linspace(300, 340, len(TIMES))
+    rates = 1e12 * np.exp(-9000 / kelvins)
+    result = fit(lambda x: x[:, :1] * np.exp(-x[:, 1:] / kelvins) - rates, [100, 2000])
+    assert result.x == pytest.approx([1e12, 9000], rel=1e-4)
+    assert result.rounds < 40
+
+
 def test_units_do_not_matter():
     units = np.array([1e-9, 1e4, 1e-2])
     result = fit(lambda x: 1e-8 * misfit()(x / units), units)

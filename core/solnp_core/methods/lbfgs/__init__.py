@@ -3,11 +3,12 @@
 from pydantic import Field
 
 from solnp_core.arrays import Floats
+from solnp_core.endings import NO_START
 from solnp_core.methods.lbfgs.descent import QuasiNewton
 from solnp_core.methods.method import Method
 from solnp_core.numerics.pooled_scale import pooled_scale
 from solnp_core.numerics.probing import Probing
-from solnp_core.numerics.verdict import NO_START, settle
+from solnp_core.numerics.verdict import settle
 from solnp_core.options import Options
 from solnp_core.run import Asking, Ending, Run
 

@@ -11,6 +11,7 @@ _ARMIJO = 1e-4
 _SHARES = np.array([1, 0.4, 2.2, 0.15, 0.65, 1.5, 4, 0.05, 8, 0.25, 3, 0.015, 20, 0.004, 0.8, 1.2])
 """Of the step length that is expected to be best, the most useful first."""
 _ROUNDS_PER_TRIAL = 20  # of a gradient: where that is dear, a better step is worth more trials
+_ATTEMPTS = 8
 _SHORTEST = 1e-12  # of the scale
 
 
@@ -19,7 +20,7 @@ def line_search(
 ) -> Asking[tuple[Floats, float] | None]:
     """An accepted point and its step length, or None if no step can be told to gain.
 
-    The test is the relaxed Armijo condition of Shi et al. (2021), their (2.19).
+    The test is the relaxed Armijo condition of Shi et al. (2021), section 2.2.
     """
     run = probing.run
     objective, gradient = here.values[0], np.nan_to_num(here.slopes[0])
@@ -29,7 +30,7 @@ def line_search(
     whole, spare = probing.slots()
     shares = _SHARES[: max(whole + spare, run.n // run.parallelism // _ROUNDS_PER_TRIAL)]
     unseen = max(noise, 1e-6 * run.negligible(objective))
-    for attempt in range(8):
+    for attempt in range(_ATTEMPTS):
         lengths = length * shares
         trials = yield from probing.attempt(here.x + lengths[:, None] * direction, whole)
         steps = trials.points - here.x

@@ -6,7 +6,8 @@ import numpy as np
 
 from solnp_core.arrays import Flags, Floats
 
-_LEAST_CURVATURE = 0.2  # Powell's share of the expected curvature
+# Shares of the expected curvature: a pair with less than the first is damped to the second.
+_FLAT, _DAMPED = 0.01, 0.2
 
 
 class Memory:
@@ -28,8 +29,8 @@ class Memory:
         No Wolfe condition holds the step, so Powell's damping keeps the pair's curvature positive.
         """
         curvature, foreseen = step @ change, step @ expected
-        if curvature < 0.01 * foreseen:
-            share = (1 - _LEAST_CURVATURE) * foreseen / (foreseen - curvature)
+        if curvature < _FLAT * foreseen:
+            share = (1 - _DAMPED) * foreseen / (foreseen - curvature)
             change = share * change + (1 - share) * expected
             curvature = step @ change
         if not 0 < curvature < np.inf:
@@ -45,6 +46,7 @@ class Memory:
 
     def direction(self, gradient: Floats, free: Flags) -> Floats:
         """The quasi-Newton step in the free variables, by the two-loop recursion."""
+        # A pair whose curvature lay mostly in variables that are now held would mislead.
         pairs = [(step * free, change * free) for step, change in self._pairs]
         usable = [
             (step, change, curvature)

@@ -5,9 +5,10 @@ from collections import deque
 import numpy as np
 
 from solnp_core.arrays import Floats, norm
+from solnp_core.methods.least_squares.chart import Chart
 from solnp_core.methods.least_squares.model import ResidualModel
 from solnp_core.methods.least_squares.region import Region
-from solnp_core.methods.least_squares.step import linear_step, model_step
+from solnp_core.methods.least_squares.step import affordable, linear_step, model_step
 from solnp_core.numerics.differences import Sample
 from solnp_core.numerics.intervals import WIDE
 from solnp_core.numerics.probing import Probing
@@ -17,8 +18,8 @@ from solnp_core.result import Status
 from solnp_core.run import Asking, Ending, Incumbent
 
 _HISTORY = 6
-_FAR = 10.0  # scales, within which a gain counts as within reach
-_SHORTEST = 1e-12
+_SHORTEST, _LONGEST = 1e-12, 1e12  # steps, in scales
+_INTERVAL_SHARE = 1e-6  # of the step
 _MOST_TRIALS = 8
 # Further radii for spare workers, the most useful first: shares of the first step's length.
 _RADII = (0.4, 2.5, 6.0, 0.15, 0.65, 1.5, 0.05, 15.0, 0.015)
@@ -30,7 +31,7 @@ class Fit:
         self._probing, self._run = probing, probing.run
         self._region = Region(self._run.space, probing.scale)
         self._others: deque[Sample] = deque(maxlen=_HISTORY)
-        self._recent: deque[float] = deque(maxlen=5)
+        self._recent: deque[float] = deque(maxlen=4)
         self._noise_unknown, self._moved = True, False
         self.stand(here)
         # A sum of squares this small is within the tolerance of any optimum.
@@ -56,7 +57,7 @@ class Fit:
         here, scale = self.here, self._scale
         jacobian, rank = resolved(here.slopes, self._errors)
         box, origin = self._region.bounds(here, scale), np.zeros_like(scale)
-        step = linear_step(jacobian * scale, here.values, box, _FAR, origin)
+        step = linear_step(jacobian * scale, here.values, box, _LONGEST, origin)
         gain = self._objective - norm(here.values + jacobian @ (step * scale)) ** 2
         return gain, rank == len(scale)
 
@@ -65,36 +66,37 @@ class Fit:
         self.restart()
         while not self._at_zero():
             wanted = self._run.tolerance * max(self._objective, self._zero)
-            noise = watch.deviation(self.here.x)
             gain, complete = self._outlook()
             if max(gain, watch.unseen(self.here.x)) <= wanted and complete and self._moved:
                 return Ending(Status.CONVERGED)
-            steps, gains = self._steps()
-            least = wanted / 100 + 0.3 * noise
+            self._recent.append(self._objective)
+            chart = Chart(self.here, self._others)
+            steps, gains = self._steps(chart)
+            least = wanted / 100 + watch.deviation(self.here.x) / 3
             if not gains[0] > least or norm(steps[0]) < _SHORTEST:
                 return None
             if gain <= least and self._moved and not self._probing.central:
                 return None
-            yield from self._try(steps, gains)
+            yield from self._try(chart, steps, gains)
         return Ending(Status.CONVERGED)
 
     def _at_zero(self) -> bool:
         """Whether the residuals are as good as 0, and going on would be slow or pointless."""
-        self._recent.append(self._objective)
         slow = len(self._recent) == self._recent.maxlen and self._recent[0] < 2 * self._objective
         small = self._objective <= self._zero * (1.0 if slow else self._run.tolerance)
         return small and self._probing.watch.unseen(self.here.x) <= self._zero + self._objective
 
-    def _steps(self) -> tuple[Floats, Floats]:
+    def _steps(self, chart: Chart) -> tuple[Floats, Floats]:
         """Scaled steps for several dampings, and the gain that the model expects of each."""
         here, probing, radius = self.here, self._probing, self._region.radius
-        model = ResidualModel(here, self._others, self._scale, probing.noise(here))
-        box = self._region.box(here, self._others[-1] if self._others else None, self._scale)
+        others = [chart.sample(other) for other in self._others]
+        model = ResidualModel(here, others, self._scale, probing.noise(here))
+        box = self._region.box(here, others[-1] if others else None, self._scale, chart)
         steps = [model_step(model, box, radius)]
         length = norm(steps[0])
         # Spare workers must not use up the budget that a long, narrow valley needs.
         thrifty = len(self._run.ledger) > EVALUATIONS_PER_VARIABLE * self._run.n / 2
-        count = 1 if thrifty else min(sum(probing.slots()), _MOST_TRIALS)
+        count = 1 if thrifty else min(sum(probing.slots()), _MOST_TRIALS, affordable(model))
         for share in _RADII:
             if len(steps) < count and (share < 1 or length > 0.9 * radius):
                 step = model_step(model, box, share * length)
@@ -102,16 +104,16 @@ class Fit:
                     steps.append(step)
         return np.array(steps), np.array([model.gain(step) for step in steps])
 
-    def _try(self, steps: Floats, predicted: Floats) -> Asking[None]:
+    def _try(self, chart: Chart, steps: Floats, predicted: Floats) -> Asking[None]:
+        """Go to the best trial point. If none gains, learn from the nearest one's Jacobian."""
         here, probing = self.here, self._probing
         lengths = column_norms(steps.T)
-        self._choose_intervals(min(1e-6 * lengths[0], WIDE))
-        trials = yield from probing.attempt(here.x + steps * self._scale, probing.slots()[0])
+        self._choose_intervals(min(_INTERVAL_SHARE * lengths[0], WIDE))
+        trials = yield from probing.attempt(chart.points(steps * self._scale), probing.slots()[0])
         gains = self._objective - trials.objectives
-        slack = 0 * probing.watch.deviation(here.x)
-        ratios = (gains + slack) / (predicted + slack)
+        ratios = gains / predicted
         chosen = int((gains / trials.rounds).argmax())
-        accepted = gains[chosen] + slack > 0 and ratios[chosen] > 1e-4
+        accepted = gains[chosen] > 0 and ratios[chosen] > 1e-4
         if accepted:
             self._region.accept(lengths[chosen], ratios[chosen])
         else:
@@ -133,6 +135,7 @@ class Fit:
         self._probing.choose_intervals(self.here, effects / self._scale**2, least)
 
     def _look_for_noise(self) -> Asking[None]:
+        """Measure it, and if the intervals were too narrow for it, take the sample again."""
         probing = self._probing
         self._noise_unknown = False
         before = probing.noise(self.here)

@@ -9,6 +9,7 @@ from solnp_core.numerics.differences import Sample
 from solnp_core.numerics.standard_errors import column_norms
 from solnp_core.outputs import NOISE_MARGIN
 
+_LEANING = 0.25  # of the curvature, towards the columns that change most
 _INDEPENDENT = 0.15  # the least sine between a step and those to nearer points
 
 
@@ -21,7 +22,9 @@ class ResidualModel:
 
     def __init__(self, here: Sample, others: Sequence[Sample], scale: Floats, noise: float) -> None:
         self.values = here.values
-        self.jacobian = np.nan_to_num(here.slopes) * scale
+        # A column of mere noise would send its variable on a random walk.
+        real = column_norms(here.slopes) * here.spans > 2 * noise
+        self.jacobian = np.nan_to_num(here.slopes) * scale * real
         secants = list(_secants(here, others, scale, noise))
         weights = _nonlinearity([change for _, change in secants], len(scale))
         divisors = np.where(weights > 0, weights, 1.0)
@@ -74,7 +77,7 @@ def _nonlinearity(changes: list[Floats], n: int) -> Floats:
     if not changes:
         return np.ones(n)
     sizes = np.sum([column_norms(change) / np.linalg.norm(change) for change in changes], axis=0)
-    weights: Floats = (sizes / sizes.max()) ** 0.25
+    weights: Floats = (sizes / sizes.max()) ** _LEANING
     return weights
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solnp_core.arrays import Floats, largest, norm
+from solnp_core.methods.least_squares.chart import Chart
 from solnp_core.methods.least_squares.step import Box
 from solnp_core.numerics.differences import Sample
 from solnp_core.numerics.scaling import grown_scale
@@ -15,30 +16,33 @@ _NONLINEAR = 0.1  # the relative change in a column
 
 
 class Region:
+    """A radius in scaled variables, and a box."""
+
     def __init__(self, space: Space, scale: Floats) -> None:
         self._space, self._largest_scale = space, scale
         self._failed_at = np.inf
-        self.radius = 1.0 * float(np.sqrt(space.n))
+        self.radius = float(np.sqrt(space.n))
 
     def scale_at(self, here: Sample) -> Floats:
         """It follows a variable down only as far as its effect on the residuals goes up."""
         self._largest_scale = grown_scale(self._space, self._largest_scale, here.x)
         columns = column_norms(here.slopes)
         terms = largest(columns * here.x) + norm(here.values)
-        telling = np.maximum(1 * terms / np.maximum(columns, 1e-300), np.abs(here.x))
+        telling = np.maximum(terms / np.maximum(columns, 1e-300), np.abs(here.x))
         return np.where(telling > 0, np.minimum(self._largest_scale, telling), self._largest_scale)
 
     def bounds(self, here: Sample, scale: Floats) -> Box:
         return (self._space.lower - here.x) / scale, (self._space.upper - here.x) / scale
 
-    def box(self, here: Sample, last: Sample | None, scale: Floats) -> Box:
+    def box(self, here: Sample, last: Sample | None, scale: Floats, chart: Chart) -> Box:
         """The bounds, drawn in so that a nonlinear variable nears 0 in stages.
 
         Models have their poles and plateaus there, and a long step can land beyond one.
         """
-        lower, upper = self.bounds(here, scale)
+        space = self._space
+        lower, upper = ((chart.coordinates(x) - here.x) / scale for x in (space.lower, space.upper))
         size = here.x / scale
-        held = np.abs(size) > _NEAR_ZERO
+        held = (np.abs(size) > _NEAR_ZERO) & ~chart.logarithmic
         if last is not None:
             held &= column_norms(last.slopes - here.slopes) > _NONLINEAR * column_norms(here.slopes)
         limit = -_MOST_LOST * size

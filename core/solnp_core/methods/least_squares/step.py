@@ -9,9 +9,15 @@ from solnp_core.numerics.ball import minimize_in_ball
 Box = tuple[Floats, Floats]
 
 _ITERATIONS = 12
-_WORK = 3e8  # rows times columns squared, over all the factorizations for one step
+_WORK = 1e8  # rows times columns squared
 _RELEASES = 3
 _BACKTRACKS = (1.0, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.0)
+
+
+def affordable(model: ResidualModel) -> int:
+    """How many factorizations of its Jacobian take a negligible time."""
+    rows, columns = model.jacobian.shape
+    return int(_WORK / (rows * columns**2))
 
 
 def model_step(model: ResidualModel, box: Box, radius: float) -> Floats:
@@ -29,7 +35,7 @@ def model_step(model: ResidualModel, box: Box, radius: float) -> Floats:
     # The straight step may climb the valley's wall, as long as the next one comes back down.
     straight = improved(origin)
     step = max(_backtrack(model, origin, straight), improved(straight), key=model.gain)
-    for _ in range(min(_ITERATIONS, int(_WORK / model.jacobian.size / len(origin))) - 2):
+    for _ in range(min(_ITERATIONS, affordable(model)) - 2):
         last, step = step, _backtrack(model, step, improved(step))
         if norm(step - last) <= 1e-3 * norm(step):
             break

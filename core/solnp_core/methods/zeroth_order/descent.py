@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from solnp_core.arrays import Floats, largest, norm
+from solnp_core.endings import NO_START
 from solnp_core.methods import lbfgs
 from solnp_core.methods.zeroth_order.estimators import BlockCoordinate, Estimator, MultiPoint
 from solnp_core.methods.zeroth_order.subspace import POINTS, Quadratic, Subspace
@@ -14,13 +15,13 @@ from solnp_core.numerics.first_sample import working_point
 from solnp_core.numerics.intervals import WIDE, noise_interval
 from solnp_core.numerics.noise_watch import NoiseWatch
 from solnp_core.numerics.pooled_scale import pooled_scale
-from solnp_core.numerics.verdict import NO_START
 from solnp_core.options import Options
 from solnp_core.run import Asking, Ending, Incumbent, Run
 
 _SHORTEST_SWEEP = 8  # iterations
 _PROBES_PER_POINT = 4  # the fewest for each point that the model costs
 _OVERLAP = 0.3  # of the variables: a smaller estimate is still good after another step
+_WIDER = 6.0  # than a first difference, for a second one to stand out from the noise
 _FADING = 0.5  # of the momentum, over one sweep
 
 
@@ -116,8 +117,7 @@ class _Descent:
         return float(noise_interval(self._watch.deviation(self.x), np.array(self._curvature)))
 
     def _subspace(self, x: Floats, gradient: Floats, momentum: Floats, interval: float) -> Subspace:
-        # A second difference needs a wider spacing than a first to stand out from the noise.
-        spacings = np.maximum(self._spacings, 6 * interval)
+        spacings = np.maximum(self._spacings, _WIDER * interval)
         directions = np.array([-gradient, momentum])[: self._dimensions]
         return Subspace(self._run.space, x, self.scale, directions, spacings)
 
@@ -129,7 +129,7 @@ class _Descent:
         found = max(largest(self._model.levels), hidden)
         self._curvature = math.sqrt(found * (self._curvature or found))
         step, _ = self._model.step(self._radius)
-        wanted = np.maximum(0.33 * np.abs(subspace.units @ step), 1e-3 * self._spacings)
+        wanted = np.maximum(np.abs(subspace.units @ step) / 3, 1e-3 * self._spacings)
         used = subspace.units.any(axis=1)
         self._spacings = np.where(used, np.sqrt(self._spacings * wanted), self._spacings)
 
