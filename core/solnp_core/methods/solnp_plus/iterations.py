@@ -42,13 +42,17 @@ _RESTART_MARGIN = 10.0  # times the tolerance: the gain that earns another resta
 
 def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
     """Iterate until progress ends, and restart for as long as that brings a gain."""
-    scale = first_scale(run.space, start)
+    scale, taking_over = first_scale(run.space, start), len(run.ledger) > 0
     sample = yield from first_sample(run, start, scale)
     if sample is None:
         return NO_START
     state = State(run, as_point(run.outputs, sample), scale)
     if (yield from enlarge_scales(state)):
         yield from restart(state)
+    if taking_over and state.feasible and state.noise_measured:  # there may be nothing to gain
+        balanced = yield from balance_gradients(state)
+        if balanced and not (yield from search_around(state, balanced)):
+            return verdict(state, Halt(state.here, balanced))
     halts, halt = Record(_RESTART_MARGIN), Halt(state.here, None)
     while True:
         halt = better_halt(state, halt, (yield from _outer_iterations(state)))
@@ -62,7 +66,7 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
             return verdict(state, halt)
         if (yield from enlarge_scales(state)):
             yield from restart(state)
-        elif (yield from search_around(state, halt.settled and halt.settled.normals)):
+        elif (yield from search_around(state, halt.settled)):
             continue
         elif halt.stationary:
             return verdict(state, halt)

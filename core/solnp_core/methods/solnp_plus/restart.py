@@ -10,6 +10,7 @@ from solnp_core.methods.solnp_plus.line_search import best_of
 from solnp_core.methods.solnp_plus.merit import Merit, augmented_lagrangian, exact_penalty
 from solnp_core.methods.solnp_plus.point import Point, as_point
 from solnp_core.methods.solnp_plus.state import FIRST_RADIUS, State
+from solnp_core.methods.solnp_plus.step import Step
 from solnp_core.numerics.differences import differences
 from solnp_core.numerics.intervals import WIDE, uneven
 from solnp_core.run import Asking
@@ -38,13 +39,15 @@ def restart_if_worse(state: State, anchor: Point) -> None:
         state.hessian = np.diag(state.hessian.diagonal())
 
 
-def search_around(state: State, normals: Floats | None) -> Asking[bool]:
+def search_around(state: State, settled: Step | None) -> Asking[bool]:
     """Coordinate search at a wide interval, along the active constraints. Returns if it moved."""
     n, feasible = state.run.n, state.feasible
-    axes = np.eye(n) if normals is None or not feasible else null_space(normals, rcond=1e-6).T
+    axes = null_space(settled.normals, rcond=1e-6).T if settled and feasible else np.eye(n)
     if not len(axes):
         return False
     directions = np.vstack([axes, -axes, _diagonals(len(axes)) @ axes]) * state.scale
+    if settled:
+        state.multipliers = settled.multipliers
     merit: Merit = augmented_lagrangian(state, _STIFF)
     least = 3 * state.negligible
     if not feasible:
