@@ -12,7 +12,7 @@ from benchmarks.cutest.comparison import (
 from benchmarks.cutest.conditions import CONDITIONS
 from benchmarks.cutest.lab import Lab
 from benchmarks.cutest.problems import Name
-from benchmarks.cutest.trial import SLOW_PEERS, TOLD_NOISE, WORKERS
+from benchmarks.cutest.trial import SLOW_PEERS, TOLD_NOISE, TRF, WORKERS
 from benchmarks.plots import panels, save
 
 OURS = ("auto", "solnp+")
@@ -60,9 +60,9 @@ def noise(lab: Lab) -> list[str]:
 
 
 def least_squares(lab: Lab) -> list[str]:
-    """Least squares, beside SciPy's `least_squares`"""
-    results = _by_workers(lab, problems.names("least-squares"), ["least-squares", "least_squares"])
-    return [comparison(results, "least_squares")]
+    """Least squares, beside TRF, the default of SciPy's `least_squares`"""
+    results = _by_workers(lab, problems.names("least-squares"), ["least-squares", TRF])
+    return [comparison(results, TRF)]
 
 
 def lbfgs(lab: Lab) -> list[str]:

@@ -16,6 +16,7 @@ from solnp_core.methods import METHOD_NAMES
 
 EVALUATIONS_PER_VARIABLE = 500
 TOLD_NOISE = "SLSQP, told the noise"
+TRF = "TRF"
 SLOW_PEERS = ("COBYQA", "COBYLA")
 SHORT_BUDGET = 50
 """Times n + 1. The slow peers stop here or at a solution, so all are also compared here."""
@@ -125,7 +126,7 @@ def _answer(task: Task, judge: _Judge) -> tuple[Floats, bool]:
     try:
         if task.solver == TOLD_NOISE:
             return run_scipy(problem, meter, "SLSQP", math.sqrt(CONDITIONS[task.conditions].noise))
-        return run_scipy(problem, meter, task.solver)
+        return run_scipy(problem, meter, "least_squares" if task.solver == TRF else task.solver)
     except (Stop, ArithmeticError, ValueError):
         # A peer that is stopped, or breaks down, is credited with its truly best point.
         return judge.best, False
