@@ -198,7 +198,7 @@ class SlenderBody:
     k a_k^2. The volume is pi a_2 / 16, so the best body has no other term: Sears and Haack's.
     """
 
-    def __init__(self, stations: int = 20) -> None:
+    def __init__(self, stations: int) -> None:
         angles = np.pi * np.arange(1, stations + 1) / (stations + 1)
         self.stations = (1 - np.cos(angles)) / 2
         self._orders = k = np.arange(2, stations + 2)
@@ -212,7 +212,8 @@ class SlenderBody:
     @staticmethod
     def first_radius(x: Floats) -> Floats:
         """Two cones, base to base."""
-        return 0.05 * (1 - np.abs(2 * x - 1))
+        radii: Floats = 0.05 * (1 - np.abs(2 * x - 1))
+        return radii
 
     def best_radius(self, x: Floats) -> Floats:
         radii: Floats = np.sqrt(16 * self.volume / 3) / np.pi * (4 * x * (1 - x)) ** 0.75
@@ -227,5 +228,6 @@ class SlenderBody:
         drag, volume = self._drag_and_volume(radii)
         return np.array([drag / (128 * self.volume**2 / np.pi), volume / self.volume - 1])
 
-    def problem(self) -> Problem:
-        return Problem(self.start, 0 * self.start, np.full_like(self.start, 0.1), [0.0], [0.0])
+    def problem(self, unit: Floats) -> Problem:
+        """Its variables are the radii, each over its unit."""
+        return Problem(self.start / unit, 0 * unit, 0.1 / unit, [0.0], [0.0])

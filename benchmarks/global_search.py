@@ -9,6 +9,8 @@ import statistics
 import sys
 import time
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -86,7 +88,7 @@ def _compare(solvers: Sequence[str], workers: int, budget: int) -> Runs:
     return runs
 
 
-def _style(solver: str) -> dict[str, object]:
+def _style(solver: str) -> dict[str, Any]:
     return plots.line_style(_DRAWN.index(solver), ours=solver in _OURS) | {"label": solver}
 
 
@@ -120,42 +122,43 @@ def _thesis() -> bool:
 def _body_history(body: SlenderBody, solver: str) -> tuple[Floats, Floats]:
     """The least excess drag after each evaluation, at a volume right to 1e-4, and its radii."""
     points: list[Floats] = []
+    unit = body.start / 10  # suits SciPy's first steps of 1; our methods find their own units
 
-    def watched(radii: Floats) -> Floats:
-        points.append(radii.copy())
-        return body.row(radii)
+    def watched(x: Floats) -> Floats:
+        points.append(unit * x)
+        return body.row(unit * x)
 
     meter = Meter(watched, _BODY_BUDGET)
     with contextlib.suppress(Stop):
         if solver in _OURS:
-            run_solver(body.problem(), meter, solver, 1)
+            run_solver(body.problem(unit), meter, solver, 1)
         else:
-            run_scipy(body.problem(), meter, solver)
+            run_scipy(body.problem(unit), meter, solver)
     drags, errors = np.array([body.row(radii) for radii in points]).T
     # Drag goes with the volume squared, so a small body gets no credit for being small.
     excess = np.where(np.abs(errors) <= 1e-4, drags / (1 + errors) ** 2 - 1, np.inf)
     return np.minimum.accumulate(excess), points[excess.argmin()]
 
 
-def _body(progress: Axes, shape: Axes) -> None:
-    body, rows = SlenderBody(), []
-    for solver in ("ecdfo", "sqp", "COBYQA", "COBYLA"):
+def _bodies(progress: Axes, shape: Axes) -> None:
+    rows, drawn = [], SlenderBody(10)
+    for body, solver in product((drawn, SlenderBody(20)), ("ecdfo", "sqp", "COBYQA", "COBYLA")):
         excess, radii = _body_history(body, solver)
-        reached = [int((excess > level).sum()) + 1 for level in (1e-2, 1e-4)]
+        to_a_percent = int((excess > 0.01).sum()) + 1 if excess[-1] <= 0.01 else None
         error = float(np.abs(radii - body.best_radii).max() / body.best_radii.max())
-        counts = [count if count <= len(excess) else None for count in reached]
-        rows.append([solver, *counts, len(excess), float(excess[-1]), error])
-        if solver in _DRAWN:
+        rows.append([len(radii), solver, to_a_percent, len(excess), float(excess[-1]), error])
+        if body is drawn and solver in _DRAWN:
             progress.semilogy(np.arange(1, len(excess) + 1), excess, **_style(solver))
-        if solver == "ecdfo":
+        if body is drawn and solver == "ecdfo":
             shape.plot(body.stations, radii, "o", color=_style(solver)["color"], zorder=3)
     x = np.linspace(0, 1, 201)
-    shape.plot(x, body.best_radius(x), color="black", linewidth=1)
-    shape.plot(x, body.first_radius(x), ":", color="grey")
+    shape.plot(x, drawn.best_radius(x), color="black", linewidth=1)
+    shape.plot(x, drawn.first_radius(x), ":", color="grey")
     shape.set(title="Start, Sears-Haack, ecdfo (dots)", xlabel="length", ylabel="radius")
-    progress.set(title="Slender body, 1 worker", xlabel="evaluations", ylabel="drag / least − 1")
-    print(f"## The body of least drag: 20 radii, one worker, {_BODY_BUDGET} evaluations\n")
-    header = ["Solver", "To 1% excess drag", "To 0.01%", "Spent", "Excess drag", "Radius error"]
+    progress.set(title="Body of 10 radii, 1 worker", xlabel="evaluations", ylabel="excess drag")
+    print(f"## The body of least drag: one worker, {_BODY_BUDGET} evaluations\n")
+    print("Drag and radii are relative to those of the Sears-Haack body.\n")
+    header = ["Radii", "Solver", "Evaluations to 1%", "Spent", "Excess drag", "Radius error"]
     print(table(header, rows), end="\n\n")
 
 
@@ -163,17 +166,17 @@ def main() -> int:
     figure, axes = plots.panels(2, 3)
     small = _compare(("bbowda", "multistart", *_PEERS), workers=8, budget=300)
     large = _compare(("multistart", *_PEERS), workers=32, budget=2000)
-    _draw(axes[0], small, BOUNDED, "Bounds only, 8 workers", 40)
-    _draw(axes[3], small, CONSTRAINED, "Constrained, 8 workers", 40)
-    _draw(axes[1], large, BOUNDED, "Bounds only, 32 workers", 80)
-    _draw(axes[4], large, CONSTRAINED, "Constrained, 32 workers", 80)
+    _draw(axes[0], small, BOUNDED, "Bounds only, 8 workers", 60)
+    _draw(axes[3], small, CONSTRAINED, "Constrained, 8 workers", 60)
+    _draw(axes[1], large, BOUNDED, "Bounds only, 32 workers", 100)
+    _draw(axes[4], large, CONSTRAINED, "Constrained, 32 workers", 100)
     three = (BRANIN, CAMEL, HARTMANN_3)
     targets = {
         "bbowda solves the thesis's problems": _thesis(),
         "bbowda solves 12 of 15 runs": len(_successes(small, "bbowda", three)) >= 12,
         "multistart solves 38 of 40 runs": len(_successes(large, "multistart", BOUNDED)) >= 38,
     }
-    _body(axes[2], axes[5])
+    _bodies(axes[2], axes[5])
     plots.save(figure, "global")
     print(
         table(["Target", "Met"], [[name, "yes" if met else "no"] for name, met in targets.items()])

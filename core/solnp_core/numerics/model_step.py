@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solnp_core.arrays import Flags, Floats, largest, norm
+from solnp_core.arrays import Floats, largest, norm
 from solnp_core.numerics.coverage import coverage
 from solnp_core.numerics.difference_table import measure_noise
 from solnp_core.numerics.models import Models
@@ -158,14 +158,6 @@ class Plan:
         jump = self.curvature * self.proof_distance
         grown = self.curvature * self.weights[0] > 30 * self.wide_curvature
         return bool(grown and jump * _GOOD_WAY > self.negligible)
-
-    def dormant(self) -> Flags:
-        """The variables that change no output to speak of over their scale."""
-        models, outputs = self.models, self.run.outputs
-        effects = np.abs(models.gradients) + np.abs(models.hessians.diagonal(axis1=1, axis2=2))
-        sizes = outputs.constraints(outputs.sizes) / self.weights[1:]
-        limits = np.append(max(1e3 * self.negligible, 10 * self.noise), 1e-4 * sizes)
-        return np.asarray((effects <= limits[:, None]).all(axis=0))
 
     def measure_noise(self) -> Asking[None]:
         """A little way off, since steps also fail at a kink, which a line would take for noise."""

@@ -107,7 +107,7 @@ def test_units_do_not_matter():
 
 def test_the_body_of_least_drag_is_that_of_sears_and_haack():
     body = SlenderBody(stations=6)
-    result = solve(body.row, body.problem())
+    result = solve(body.row, body.problem(np.ones(6)))
     assert result.objective == pytest.approx(1, abs=1e-5)
     assert result.x == pytest.approx(body.best_radii, rel=1e-2)
 

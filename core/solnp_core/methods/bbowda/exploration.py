@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from solnp_core.arrays import Flags, Floats
 from solnp_core.ledger import fingerprint
 from solnp_core.methods.bbowda.enclosures import TOLERANCE, Enclosures
-from solnp_core.methods.bbowda.mixture import Mixture, bumps, fit_mixture
+from solnp_core.methods.bbowda.mixture import bumps, fit_mixture
 from solnp_core.numerics.archive import Archive, from_unit, to_unit
 from solnp_core.run import Run
 

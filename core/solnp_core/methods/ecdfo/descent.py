@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solnp_core.arrays import Floats
+from solnp_core.endings import BLOCKED, FLAT, KINKED
 from solnp_core.methods.ecdfo.point_set import PointSet, capacity
 from solnp_core.numerics.coverage import Coverage, coverage, near_slopes
 from solnp_core.numerics.model_step import Plan, plan_step
@@ -16,10 +17,7 @@ _FIRST_RADIUS = 0.3  # of the scale, along each variable
 _FINEST = 1e-10
 _REFINEMENT = 0.2
 _IDLE_ITERATIONS = 300  # in a row without an evaluation
-_FLAT = Ending(
-    Status.STALLED,
-    "The objective is the same at every point tried: check that the variables reach the simulator.",
-)
+_SOLVED = Ending(Status.CONVERGED, "The point is feasible, and the objective constant.")
 NOISE_FOUND = Ending(Status.STALLED, "The outputs are noisy.")
 
 
@@ -46,6 +44,8 @@ class Descent:
         idle = 0
         while idle < _IDLE_ITERATIONS:
             plan, spent = self._replan(), len(self._run.ledger)
+            if self._solved_a_system(plan):
+                return _SOLVED
             verdict = plan.verdict()
             if verdict or self._failed or not plan.promise > 0 or self._points.holds(plan.trial):
                 self._failed = False
@@ -55,6 +55,11 @@ class Descent:
                 yield from self._try_step(plan)
             idle = idle + 1 if len(self._run.ledger) == spent else 0
         return Ending(Status.STALLED)
+
+    def _solved_a_system(self, plan: Plan) -> bool:
+        outputs = self._run.outputs
+        constant = not outputs.varied[: outputs.head].any()
+        return constant and bool(outputs.varied.any()) and outputs.feasible(plan.row)
 
     def _replan(self) -> Plan:
         run, points, last = self._run, self._points, self.plan
@@ -145,7 +150,7 @@ class Descent:
             return Ending(Status.INFEASIBLE)
         if self._noisy(plan) and plan.promise < 30 * plan.noise and not cover.gaps:
             return (yield from self._conclude(plan, cover, Status.NOISE_LIMITED))
-        return Ending(Status.STALLED)
+        return BLOCKED if self._walled else Ending(Status.STALLED)
 
     def _measure(self, plan: Plan) -> Asking[bool]:
         """Measure the noise, unless that would tell nothing new."""
@@ -157,13 +162,15 @@ class Descent:
 
     def _conclude(self, plan: Plan, cover: Coverage, verdict: Status) -> Asking[Ending | None]:
         run, points = self._run, self._points
+        if verdict is Status.STALLED:
+            return BLOCKED if plan.step.edge_force.any() else KINKED
         if verdict is Status.NOISE_LIMITED:
             believed = plan.noise
             if (yield from self._measure(plan)) and plan.noise < believed / 3:
                 self._failures_in_noise = 0
                 return None  # relative noise has fallen with the outputs
         if not run.m and not run.outputs.varied.any():
-            return _FLAT
+            return FLAT
         if run.outputs.residuals:
             slopes = near_slopes(cover, plan.row, points.points, points.rows)
             run.incumbent = replace(plan.incumbent(), jacobian=slopes)

@@ -3,14 +3,15 @@
 import numpy as np
 
 from solnp_core.arrays import Floats
+from solnp_core.endings import NO_START
 from solnp_core.methods.ecdfo.descent import NOISE_FOUND, Descent
 from solnp_core.methods.ecdfo.point_set import PointSet, capacity
 from solnp_core.numerics.coverage import coverage
+from solnp_core.numerics.differences import plan_stencil
 from solnp_core.numerics.first_sample import working_point
-from solnp_core.numerics.model_step import Plan
+from solnp_core.numerics.model_step import Plan, criteria
 from solnp_core.numerics.pooled_scale import pooled_scale
 from solnp_core.numerics.scaling import first_scale
-from solnp_core.numerics.verdict import NO_START
 from solnp_core.options import Options
 from solnp_core.result import EvaluatedPoint
 from solnp_core.run import Asking, Ending, Incumbent, Run
@@ -28,7 +29,7 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
             return NO_START
         descent = Descent(run, points, scale, _SPACINGS[fruitless])
         ending = yield from descent.finish()
-        wider = _woken_scale(run, descent.plan) if descent.plan else least_scale
+        wider = (yield from _woken_scale(run, descent.plan)) if descent.plan else least_scale
         if (wider > least_scale).any():
             least_scale = np.maximum(least_scale, wider)
         elif ending.status.success:
@@ -40,11 +41,24 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
         start = points.x if ending is NOISE_FOUND else run.best_start()
 
 
-def _woken_scale(run: Run, plan: Plan) -> Floats:
-    """A larger scale for each variable that may seem idle only because it started near 0."""
+def _woken_scale(run: Run, plan: Plan) -> Asking[Floats]:
+    """A larger scale for each variable that seems settled only because it started near 0.
+
+    Such a variable changes no output to speak of over its whole scale.
+    """
     unsized = first_scale(run.space, np.zeros(run.n))
-    asleep = plan.dormant() & (plan.scale < unsized / 100)
-    return np.where(asleep, np.minimum(1e3 * plan.scale, unsized), 0.0)
+    sizes = run.outputs.constraints(run.outputs.sizes) / plan.weights[1:]
+    of_objective = max(1e-3 * plan.negligible / run.tolerance, 10 * plan.noise)
+    slight = np.append(of_objective, 1e-2 * sizes)
+    gentle = (np.abs(plan.models.gradients.T) <= slight).all(axis=1)
+    suspects = np.flatnonzero(gentle & (plan.scale < unsized / 100))
+    wider = np.zeros(run.n)
+    if len(suspects):
+        rows = yield plan_stencil(run.space, plan.x, plan.scale, variables=suspects).points()
+        changes = criteria(run.outputs, rows) / plan.weights - plan.models.values
+        asleep = suspects[(np.abs(changes) <= slight).all(axis=1)]
+        wider[asleep] = np.minimum(1e3 * plan.scale, unsized)[asleep]
+    return wider
 
 
 def _progressed(run: Run, before: EvaluatedPoint | None, after: EvaluatedPoint | None) -> bool:
