@@ -7,7 +7,7 @@ from statistics import median
 from unittest import mock
 
 import numpy as np
-import piqp
+import piqp  # type: ignore[import-untyped]
 
 from benchmarks.cutest import problems
 from benchmarks.cutest.lab import Lab

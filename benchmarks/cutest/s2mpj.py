@@ -63,7 +63,7 @@ def _guarded(function: Outputs, count: int) -> Outputs:
 
 def _original(native: Any, x: Floats) -> Floats:
     has_objective = len(getattr(native, "objgrps", ())) or hasattr(native, "H")
-    constraints = np.ravel(native.cx(x)) if getattr(native, "m", 0) else []
+    constraints = np.ravel(native.cx(x)) if getattr(native, "m", 0) else np.zeros(0)
     return np.array([np.ravel(native.fx(x))[0] if has_objective else 0.0, *constraints], float)
 
 
