@@ -24,7 +24,11 @@ def test_estimates_and_standard_errors_are_those_of_curve_fit(tmp_path):
     reactor = runpy.run_path(EXAMPLE / "reactor.py")["reactor"]
     time, measured = np.loadtxt(EXAMPLE / "data.csv", delimiter=",", skiprows=3, unpack=True)
     fitted, covariance = curve_fit(
-        lambda t, *values: reactor(*values, t)["model"], time, measured, [0.1, 0.1, 1]
+        lambda t, *values: reactor(*values, t)["model"],
+        time,
+        measured,
+        [0.1, 0.1, 1],
+        bounds=(0, np.inf),
     )
     errors = np.sqrt(np.diag(covariance))
     assert result["variables"] == pytest.approx(dict(zip(TRUTH, fitted, strict=True)), rel=1e-3)

@@ -9,7 +9,7 @@ from solnp_core.outputs import NOISE_MARGIN
 from solnp_core.run import Asking, Run
 
 _STALE = 5.0  # the factor by which the objective may change before its noise is measured anew
-_SURPRISE = 30.0
+_SURPRISE = 30.0  # times the noise expected, past which a measurement is checked
 
 
 class NoiseWatch:
@@ -43,9 +43,8 @@ class NoiseWatch:
             return
         expected = self.deviation(x) * max(self._level(x) / then, 1) if then else np.inf
         yield from measure_noise(self._run, x, self.row(x), scale)
-        if self.deviation(x) > max(
-            _SURPRISE * expected, 1e-3 * self._run.negligible(self.objective(x))
-        ):
+        harmless = 1e-3 * self._run.negligible(self.objective(x))
+        if self.deviation(x) > max(_SURPRISE * expected, harmless):
             # A kink or a sharp bend also looks like noise, but fades on a shorter line.
             yield from measure_noise(self._run, x, self.row(x), 1e-3 * scale)
         self._measured_at = self._level(x)

@@ -147,6 +147,3 @@ def _verdict(probing: Probing, here: Sample) -> Ending:
     if _axis_gain(probing, here) > 10 * negligible + (10 + run.n) * unseen:
         return BLOCKED if here.offsets.any() and run.ledger.failures else Ending(Status.STALLED)
     return Ending(Status.NOISE_LIMITED if unseen > negligible else Status.CONVERGED)
-
-
-from solnp_core.endings import NO_START as NO_START  # noqa
