@@ -172,7 +172,7 @@ def test_misuse_names_the_fix():
         Solver(Problem([1]), max_evalutions=5)
     with pytest.raises(ValueError, match="use one of auto"):
         Solver(Problem([1]), "newton")
-    with pytest.raises(ValueError, match="takes no constraints.*use auto"):
+    with pytest.raises(ValueError, match=r"takes no constraints.*use auto"):
         Solver(Problem([1], constraint_upper=[0]), "lbfgs")
     solver = Solver(Problem([1, 2], constraint_upper=[0]))
     with pytest.raises(RuntimeError, match="ask"):

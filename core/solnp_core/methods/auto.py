@@ -2,13 +2,14 @@
 
 from solnp_core.arrays import Floats
 from solnp_core.endings import FLAT
-from solnp_core.methods import lbfgs, least_squares, solnp_plus, sqp
+from solnp_core.methods import lbfgs, least_squares, solnp_plus, sqp, zo_drsom
 from solnp_core.methods.method import Method
 from solnp_core.options import Options
 from solnp_core.result import Status
 from solnp_core.run import Asking, Ending, Run
 
 _MANY_VARIABLES = 200
+_MANY_FOR_FEW_WORKERS = 100
 
 
 def choose(run: Run) -> Method:
@@ -17,7 +18,12 @@ def choose(run: Run) -> Method:
         return sqp.METHOD
     if run.outputs.residuals and least_squares.METHOD.fits(run.n):
         return least_squares.METHOD
-    return lbfgs.METHOD if run.n > _MANY_VARIABLES else sqp.METHOD
+    few_workers = run.parallelism <= run.n / 4
+    if run.n > _MANY_VARIABLES and few_workers and run.max_evaluations <= 5 * run.n:
+        return zo_drsom.METHOD
+    if run.n > (_MANY_FOR_FEW_WORKERS if few_workers else _MANY_VARIABLES):
+        return lbfgs.METHOD
+    return sqp.METHOD
 
 
 def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:

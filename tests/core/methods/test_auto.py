@@ -60,6 +60,7 @@ ANSWERS = {
         ([1e-8, 1e6],),
         [5e-8, 3e6],
     ),
+    "large constant": (lambda x, y: 1e9 + (x - 2) ** 2 + (y - 3) ** 2, ([1, 1],), [2, 3]),
     "start that stands for zero": (lambda x, y: (x - 2) ** 2 + (y - 3) ** 2, ([1e-9, 1],), [2, 3]),
     "answer far from a start at zero": (
         lambda x, y: 1 + (x / 1e7 - 2) ** 2 + (y - 3) ** 2,

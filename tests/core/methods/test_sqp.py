@@ -103,8 +103,7 @@ def test_an_adaptive_ode_solver():
         def swing(_, y):
             return [y[1], -x[0] * np.sin(y[0]) - x[1] * y[1]]
 
-        path = solve_ivp(swing, [0, 4], [1, 0], t_eval=[1, 2, 3, 4], rtol=1e-3).y[0]
-        return path
+        return solve_ivp(swing, [0, 4], [1, 0], t_eval=[1, 2, 3, 4], rtol=1e-3).y[0]
 
     goal = misfit([2.0, 0.4])
     result = solve(

@@ -11,6 +11,8 @@ from solnp_core.numerics.trust_step import Step
 
 _COLLAPSED = 1e-9  # of the scale
 _FLAT_DISTANCE = 1e-3  # of the scale, over which the slope that is left may gain nothing
+_FALLEN = 0.03  # of the objective's recent slopes
+_IDLE = 5  # points in a row with the same objective
 _KINKS = 2.5
 _PATIENCE = 10  # iterations without progress, plus one for each variable
 
@@ -63,11 +65,14 @@ class Progress:
         """Whether the slope is gone. A small gain alone may come of overrated curvature."""
         gradient = np.append(1.0, step.multipliers) @ view.models.gradients
         slope = norm(gradient + step.bound_multipliers + step.edge_force)
-        if slope * max(1.0, norm(step.direction)) <= view.negligible:
+        if slope * _FLAT_DISTANCE > view.negligible:
+            return False
+        recent = self._objectives[-_IDLE:]
+        if len(recent) == _IDLE and np.ptp(recent) <= view.negligible * view.weights[0]:
             return True
-        recent = self._objectives[-4:]
-        idle = len(recent) == 4 and np.ptp(recent) <= view.negligible * view.weights[0]
-        return (idle or not step.limited) and slope * _FLAT_DISTANCE <= view.negligible
+        flat = slope * max(1.0, norm(step.direction)) <= view.negligible
+        # Beside a large constant any slope is negligible, so it must also have fallen.
+        return slope <= _FALLEN and (flat or not step.limited)
 
     def _creeping(self, view: View) -> bool:
         window = _PATIENCE + self._state.run.n
