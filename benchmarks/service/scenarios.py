@@ -34,7 +34,7 @@ def many_jobs() -> Iterator[Figure]:
     count, waits = 200, []
     with serving(8) as server, ThreadPoolExecutor(8) as pool:
         began, cpu = time.perf_counter(), cpu_seconds(server)
-        ids = list(pool.map(server.submit, [rosenbrock(4, 0.002, budget=120)] * count))
+        ids = list(pool.map(server.submit, [rosenbrock(4, 0.002, budget=60)] * count))
         running = len(server.get("/v1/jobs", state="running", brief=True)["items"])
         ending = pool.submit(lambda: [finish(server, job_id) for job_id in ids])
         for job_id in itertools.takewhile(lambda _: not ending.done(), itertools.cycle(ids)):
