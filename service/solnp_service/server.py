@@ -1,6 +1,7 @@
 """Starting a server: for good with `serve`, or for one command with `private_server`."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -37,6 +38,7 @@ def serve(settings: Settings, on_ready: Callable[[Endpoint], None] | None = None
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logger.setLevel(logging.INFO)
     sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # or each full collection walks every imported module, and stalls the loop
 
     async def run() -> None:
         stop = asyncio.Event()
