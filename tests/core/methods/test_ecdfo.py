@@ -136,6 +136,18 @@ def test_noise_is_measured_and_named_as_the_limit(workers):
     assert 2e-5 < result.noise[0] < 5e-4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_equalities_are_met_under_a_noisy_objective(seed):
+    random = np.random.default_rng(seed)
+
+    def simulator(x):
+        return [random.normal(x @ [1, 2, 3, 4], 1e-2), np.exp(-x).sum(), np.sin(x[:2]).prod()]
+
+    result = solve(simulator, Problem([0.5] * 4, None, None, [2, 0.1], [2, 0.1]))
+    assert result.status == "noise_limited"
+    assert result.violation <= 1e-6
+
+
 @pytest.mark.parametrize(
     ("function", "start"),
     [

@@ -7,6 +7,7 @@ import numpy as np
 from solnp_core.arrays import Floats
 from solnp_core.endings import BLOCKED, FLAT, KINKED
 from solnp_core.methods.ecdfo.point_set import PointSet, capacity
+from solnp_core.methods.ecdfo.restoration import restore
 from solnp_core.numerics.coverage import Coverage, coverage, near_slopes
 from solnp_core.numerics.model_step import Plan, plan_step
 from solnp_core.numerics.scaling import grown_scale
@@ -146,9 +147,11 @@ class Descent:
         if self._noisy(plan) and self._failures_in_noise < min(run.n + 2, 20):
             self._failures_in_noise += 1
             return None
+        in_noise = self._noisy(plan) and plan.promise < 30 * plan.noise and not cover.gaps
         if not run.outputs.feasible(plan.row):
-            return Ending(Status.INFEASIBLE)
-        if self._noisy(plan) and plan.promise < 30 * plan.noise and not cover.gaps:
+            restored = in_noise and (yield from restore(plan))
+            return Ending(Status.NOISE_LIMITED if restored else Status.INFEASIBLE)
+        if in_noise:
             return (yield from self._conclude(plan, cover, Status.NOISE_LIMITED))
         return BLOCKED if self._walled else Ending(Status.STALLED)
 
