@@ -115,6 +115,8 @@ FUNCTIONS: dict[str, Function] = {
     "erfc": Function(special.erfc),
     "max": _extreme(np.maximum),
     "min": _extreme(np.minimum),
+    "maximum": Function(np.maximum, 2, 2),
+    "minimum": Function(np.minimum, 2, 2),
     "pow": Function(power, 2, 2),
     "mod": Function(np.mod, 2, 2),
     "atan2": Function(np.arctan2, 2, 2),

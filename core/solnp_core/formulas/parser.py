@@ -97,6 +97,10 @@ class _Parser:
             return "a comparison can stand only in a constraint, and outside any brackets."
         if found.text in ("and", "or"):
             return f"formulas have no {found.text!r}; give each constraint an entry of its own."
+        if found.text == "for":
+            return "formulas have no loops; work on whole vectors, as in sum(x[1:]^2)."
+        if found.text in ("if", "else"):
+            return "formulas have no conditions; use max, min or clip, or a simulator."
         if found.kind in ("number", "name", "("):
             return f"an operator is missing before {quote(found.text)}; for a product, write '*'."
         return f"{found.text!r} cannot stand here; check the brackets."

@@ -37,6 +37,8 @@ SCOPE = {"x": np.float64(3), "v": np.ones(3), "big": np.ones(1_000_000)}
         ("0 == x == 1", 8, "separate constraints"),
         ("0 <= x <= 1 <= 2", 13, "separate constraints"),
         ("x >= 0 and x <= 1", 8, "an entry of its own"),
+        ("sum(v[i] for i in v) <= 1", 10, "no loops"),
+        ("x if x else 0 <= 1", 3, "no conditions"),
         ("v[0,1] <= 1", 4, "one index"),
         ("x <= 1e999", 6, "too large"),
         ("__import__('os') <= 1", 12, "remove it"),

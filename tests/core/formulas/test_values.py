@@ -39,6 +39,7 @@ def value(text, scope=SCOPE):
         ("[x, v]", [3, 1, 4, 9]),
         ("max(v) + min(v) + max(x) + sum(x)", 16),
         ("max(v, x, 2)", [3, 4, 9]),
+        ("maximum([1, 5], 2) + minimum([1, 5], 2)", [3, 7]),
         ("dot(v, v) + len(v) + norm([3, 4])", 106),
         ("diff(cumsum(v))", [4, 9]),
         ("clip(v, 2, 5)", [2, 4, 5]),
