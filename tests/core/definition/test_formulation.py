@@ -114,6 +114,35 @@ def test_a_fit_is_reported_by_name():
     assert report.noise.residuals == [0.01, 0.02, 0]
 
 
+@pytest.mark.parametrize("constraints", [[], ["line[1] <= 100"]])
+def test_a_fit_gives_the_textbooks_standard_errors_by_name(constraints):
+    t, y = np.arange(6.0), np.array([1.1, 2.9, 5.2, 6.8, 9.1, 10.7])
+    report = solve(
+        variables={"line": {"start": [1, 1]}, "bend": {"start": 0.1}},
+        parameters={"t": t, "y": y},
+        least_squares="line[0] + line[1]*t + bend*t^2 - y",
+        constraints=constraints,
+    )
+    fitted, covariance = np.polyfit(t, y, 2, cov=True)
+    bend, slope, offset = np.sqrt(np.diag(covariance))
+    assert report.success
+    assert report.variables["bend"] == pytest.approx(fitted[0], rel=1e-2)
+    assert report.standard_errors["line"] == pytest.approx([offset, slope], rel=1e-3)
+    assert report.standard_errors["bend"] == pytest.approx(bend, rel=1e-3)
+    assert report.undetermined == []
+
+
+def test_a_fit_names_what_the_data_cannot_determine():
+    report = solve(
+        variables={"offset": {"start": 0}, "gains": {"start": [1, 2]}},
+        parameters={"t": [0, 1, 2, 3, 4], "y": [1.1, 2.9, 5.2, 6.8, 9.1]},
+        least_squares="offset + sum(gains)*t - y",
+    )
+    assert report.undetermined == ["gains[0]", "gains[1]"]
+    assert report.standard_errors["gains"] == [None, None]
+    assert report.standard_errors["offset"] == pytest.approx(0.146287, rel=1e-3)
+
+
 def test_a_report_with_no_good_evaluation_is_still_json():
     report = solve(
         minimize="sqrt(-1 - x^2)", constraints=["y <= 1"], options={"max_evaluations": 9}
