@@ -52,14 +52,21 @@ def serve(settings: Settings, on_ready: Callable[[Endpoint], None] | None = None
 
 @contextmanager
 def private_server(
-    folder: Path, workers: int | None = None, working_folder: Path | None = None
+    folder: Path,
+    workers: int | None = None,
+    working_folder: Path | None = None,
+    resources: dict[str, float] | None = None,
 ) -> Iterator[Endpoint]:
     """A server in a thread, on a free loopback port, whatever the environment says.
 
     It starts no stored job: an unfinished one shows as paused, and can be resumed.
     """
     settings = Settings.model_construct(
-        port=0, data=folder.absolute(), workers=workers, token=SecretStr(new_secret())
+        port=0,
+        data=folder.absolute(),
+        workers=workers,
+        resources=resources or {},
+        token=SecretStr(new_secret()),
     )
     ready: Future[Endpoint] = Future()
     stop, loop = asyncio.Event(), asyncio.new_event_loop()

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from solnp.cli.exits import outcome_of
 from solnp.cli.summary import duration, print_job, title
-from solnp.cli.terminal import answer, cell, console, one_line
+from solnp.cli.terminal import answer, cell, complain, console, one_line
 from solnp.client.events import ENDED
 from solnp.client.job import Job
 from solnp.client.records import Record
@@ -45,6 +45,8 @@ def follow(job: Job, as_json: bool, *, new: bool) -> Record:
 def conclude(job: Record, as_json: bool) -> None:
     """Print a job that has ended, and exit by how it did."""
     answer(job, as_json, print_job)
+    if as_json and job.error:
+        complain(f"The job failed: {job.error}")
     raise typer.Exit(outcome_of(job))
 
 

@@ -51,7 +51,7 @@ def run(
     budget = o.given(max_evaluations=max_evaluations, max_seconds=max_seconds)
     with contextlib.ExitStack() as stack:
         csv = stack.enter_context(destination(export)) if export else None
-        client = stack.enter_context(private_client(file, file.name, workers))
+        client = stack.enter_context(private_client(file, file.name, workers, registration))
         version = None
         if registration is not None:  # its version is new only if it has changed
             version = client.register(definition["simulator"], registration, reuse=True).version
@@ -70,7 +70,9 @@ def run(
 
 
 @contextlib.contextmanager
-def private_client(file: Path, store: str, workers: int | None) -> Iterator[Client]:
+def private_client(
+    file: Path, store: str, workers: int | None, registration: dict[str, Any] | None
+) -> Iterator[Client]:
     """A client of a server that lives for this block, with its store beside `file`."""
     from solnp_service.errors import StartupError
     from solnp_service.server import private_server
@@ -80,14 +82,23 @@ def private_client(file: Path, store: str, workers: int | None) -> Iterator[Clie
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
     home = file.absolute().parent
+    resources = _resources_for(workers or 1, registration or {})
     try:
         with (
-            private_server(home / ".solnp" / store, workers, working_folder=home) as (url, token),
+            private_server(home / ".solnp" / store, workers, home, resources) as (url, token),
             Client(url, token) as client,
         ):
             yield client
     except StartupError as error:
         raise ServerUnavailable(f"Cannot run {file} here. {error}") from None
+
+
+def _resources_for(runs: int, registration: dict[str, Any]) -> dict[str, float]:
+    """No other worker will ever join, so this machine must offer what the simulator asks for."""
+    try:
+        return {name: runs * float(need) for name, need in registration["resources"].items()}
+    except (KeyError, AttributeError, TypeError, ValueError):
+        return {}  # none is asked for, or registering will say what is wrong
 
 
 def _resume(

@@ -65,7 +65,7 @@ def try_simulator(
     if registration is None:
         trial = client.evaluate(name, values)
     else:
-        with private_client(Path(target), "try", workers=1) as here:
+        with private_client(Path(target), "try", 1, registration) as here:
             here.register(name, registration, reuse=True)
             trial = here.evaluate(name, values)
     answer(trial, as_json, _print_trial)

@@ -112,3 +112,21 @@ def test_only_the_same_problem_continues_with_a_larger_budget(solnp, tmp_path):
     assert (first.code, continued.code) == (3, 0)
     assert len({ran.json["id"] for ran in (first, changed, fresh)}) == 3
     assert continued.json["id"] == fresh.json["id"]
+
+
+@pytest.mark.parametrize(("flags", "parallelism"), [((), 1), (("--workers", 3), 3)])
+def test_this_machine_offers_the_resources_that_the_simulator_asks_for(problem, flags, parallelism):
+    fields = json.loads(problem.read_text())
+    fields["simulator"]["resources"] = {"GPU": 0.1, "licence": 2}
+    problem.write_text(json.dumps(fields))
+    with started("run", problem, "--json", *flags) as process:
+        job = json.loads(process.communicate(timeout=120)[0])
+    assert (job["result"]["success"], job["parallelism"]) == (True, parallelism)
+
+
+def test_a_failure_is_also_told_on_standard_error_with_json(problem):
+    problem.with_name("model.py").write_text("def model(x): raise OSError('no mesh')")
+    with started("run", problem, "--json") as process:
+        out, err = process.communicate(timeout=120)
+    assert (process.returncode, json.loads(out)["state"]) == (1, "failed")
+    assert "no mesh" in err
