@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 from pydantic import BaseModel
 
-from solnp_core.definition.fields import refuse_unknown
+from solnp_core.definition.fields import field_names, located, refuse_unknown
 from solnp_core.formulas import did_you_mean, quote
 from solnp_service.cluster import Dispatcher, LoadError, NoWorkersError
 from solnp_service.errors import Conflict, Invalid, NotFound
@@ -23,12 +23,15 @@ from solnp_service.validation import naming_fields
 from solnp_workers.inputs import InputError, check_inputs
 from solnp_workers.registration import (
     CommandSimulator,
+    File,
+    Output,
     PythonSimulator,
     Registration,
     parse_registration,
 )
 
 _KINDS: dict[str, type[BaseModel]] = {"python": PythonSimulator, "command": CommandSimulator}
+_PARTS: dict[str, type[BaseModel]] = {"files": File, "outputs": Output}
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,8 @@ class Simulators:
         self, name: str, data: Any, owner: str, *, reuse: bool
     ) -> tuple[Simulator, bool]:
         """Returns the simulator, and whether its name is new."""
-        if kind := _KINDS.get(str(data.get("kind"))):
-            with naming_fields():
-                refuse_unknown(data, [f.alias or key for key, f in kind.model_fields.items()])
+        with naming_fields():
+            _check_spelling(data)
         with naming_fields(skip=1):  # the kind comes first in each location
             registration = await asyncio.to_thread(parse_registration, data)
         try:
@@ -120,6 +122,18 @@ class Simulators:
             record, await asyncio.to_thread(parse_registration, record.registration)
         )
         return self._in_use.setdefault(key, found)
+
+
+def _check_spelling(data: dict[str, Any]) -> None:
+    """The workers' models refuse unknown fields too, but cannot use the core's suggestions."""
+    if kind := _KINDS.get(str(data.get("kind"))):
+        refuse_unknown(data, field_names(kind))
+    for section, model in _PARTS.items():
+        parts = data.get(section)
+        for name, part in parts.items() if isinstance(parts, dict) else ():
+            if isinstance(part, dict):
+                with located(section, name):
+                    refuse_unknown(part, field_names(model))
 
 
 def _origin(registration: Registration) -> str:

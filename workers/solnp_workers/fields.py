@@ -63,6 +63,17 @@ def _check_base64(text: str) -> str:
     return text
 
 
+def _matching(pattern: str, advice: str) -> AfterValidator:
+    """Like pydantic's `pattern`, with advice in place of the regular expression."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text[:60]!r} {advice}")
+        return text
+
+    return AfterValidator(check)
+
+
 Text = Annotated[str, AfterValidator(_check_text)]
 SystemText = Annotated[Text, AfterValidator(_check_system_text)]
 Template = Annotated[Text, AfterValidator(_check_template)]
@@ -71,7 +82,12 @@ RelativePath = Annotated[SystemText, AfterValidator(_check_path)]
 Pattern = Annotated[Text, AfterValidator(_check_pattern)]
 Encoding = Annotated[str, AfterValidator(_check_encoding)]
 Base64 = Annotated[str, AfterValidator(_check_base64)]
-Name = Annotated[str, Field(pattern=r"^[^\W\d]\w*$")]
-VariableName = Annotated[str, Field(pattern=r"^[^=\x00]+$")]
+Name = Annotated[
+    Text, _matching(r"[^\W\d]\w*", "is not a name: use letters, digits and _, with no digit first")
+]
+VariableName = Annotated[SystemText, _matching(r"[^=]+", "cannot name an environment variable")]
+ImportPath = Annotated[
+    Text, _matching(r"[\w.]+:[\w.]+", 'does not read "module:function", as in mylab.models:tumor')
+]
 Positive = Annotated[float, Field(gt=0, le=1e12, allow_inf_nan=False)]
 Size = Annotated[ByteSize, Field(gt=0, le=2**53)]

@@ -7,11 +7,10 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ByteSize,
     ConfigDict,
-    Discriminator,
     Field,
-    Tag,
     TypeAdapter,
     field_validator,
     model_validator,
@@ -74,7 +73,7 @@ class PythonSimulator(_Simulator):
     """The text of a module."""
     function: fields.Name | None = None
     """The function of `source` to call. It may be left out where only one is no helper."""
-    import_path: str | None = Field(default=None, alias="import", pattern=r"^[\w.]+:[\w.]+$")
+    import_path: fields.ImportPath | None = Field(default=None, alias="import")
     """`module:function`, installed on the workers."""
     entry_point: fields.Text | None = None
     """A name in the entry-point group `solnp.simulators`."""
@@ -135,11 +134,25 @@ class Output(_Model):
     encoding: fields.Encoding | None = None
     """The text's encoding, where it cannot be detected."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_bare_pattern(cls, output: Any) -> Any:
+        if not isinstance(output, dict | Output):
+            raise ValueError('an output is a mapping, such as {"pattern": "gain = (.+)"}')
+        return output
 
-_FileOrTemplate: TypeAlias = Annotated[
-    Annotated[fields.Template, Tag("text")] | Annotated[File, Tag("file")],
-    Discriminator(lambda content: "text" if isinstance(content, str) else "file"),
-]
+
+def _as_file(content: Any) -> Any:
+    """Decided here, since a union would put its members' names into the place of an error."""
+    if isinstance(content, dict | File):
+        return File.model_validate(content)
+    if not isinstance(content, str):
+        raise ValueError('a file is a template\'s text, or a mapping with "text" or "base64"')
+    return _TEMPLATE.validate_python(content)
+
+
+_TEMPLATE: TypeAdapter[str] = TypeAdapter(fields.Template)
+_FileOrTemplate: TypeAlias = Annotated[str | File, BeforeValidator(_as_file)]
 
 
 class CommandSimulator(_Simulator):

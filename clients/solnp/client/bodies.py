@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from solnp.client.connection import FilePath
 from solnp.client.records import plain
 from solnp.errors import InvalidInput
+from solnp.placed import Placed
 
 SimulatorLike = Callable[..., Any] | FilePath | Mapping[str, Any]
 
@@ -24,11 +25,15 @@ class Submission(NamedTuple):
 
 def registration_of(simulator: SimulatorLike) -> dict[str, Any]:
     # The imports in this module are late because they load numpy and SciPy.
+    if isinstance(simulator, Placed):
+        return simulator
     if isinstance(simulator, Mapping):
         return _with_files_read(plain(simulator))
     if isinstance(simulator, str | os.PathLike):
         from solnp.files import load_registration
 
+        if isinstance(simulator, str):
+            _refuse_other_text(simulator)
         with reading():
             return load_registration(Path(simulator))
     if callable(simulator):
@@ -39,11 +44,15 @@ def registration_of(simulator: SimulatorLike) -> dict[str, Any]:
     raise InvalidInput(f"A simulator is a function, a file's path or a registration, not a {kind}.")
 
 
+def _refuse_other_text(text: str) -> None:
+    if re.fullmatch(r"[\w.]+:\w+", text):
+        raise InvalidInput(f'Text is a file\'s path. For an import, give {{"import": "{text}"}}.')
+    if "\n" in text or re.match(r"def \w+\(", text):
+        raise InvalidInput('Text is a file\'s path. For Python source, give {"source": text}.')
+
+
 def _with_files_read(registration: dict[str, Any]) -> dict[str, Any]:
     """A mapping may name files as a problem file does, relative to the working folder."""
-    if "file" not in registration and not isinstance(registration.get("files"), list):
-        return registration
-
     from solnp.files.reading import errors_in
     from solnp.files.registration import resolve_registration
 

@@ -10,6 +10,7 @@ from solnp.client.connection import Connection, FilePath, route
 from solnp.client.job import Job
 from solnp.client.records import Record, plain
 from solnp.errors import InvalidInput
+from solnp.placed import Placed
 
 
 class Client:
@@ -53,14 +54,20 @@ class Client:
         `settings` are further fields of the registration, such as `timeout=3600`. With `reuse`,
         a registration equal to the present one keeps its version, and so its cache.
         """
-        return self._connection.request(
-            "PUT",
-            route("simulators", name),
-            json=registration_of(simulator) | plain(settings),
-            params={"reuse": reuse},
-            repeatable=reuse,
-            patience=None,
-        )
+        registration = registration_of(simulator)
+        try:
+            return self._connection.request(
+                "PUT",
+                route("simulators", name),
+                json=plain(registration | settings),
+                params={"reuse": reuse},
+                repeatable=reuse,
+                patience=None,
+            )
+        except InvalidInput as refusal:
+            if isinstance(registration, Placed):
+                raise registration.explain(refusal) from None
+            raise
 
     def simulators(self) -> list[Record]:
         return list(self._connection.items("/v1/simulators"))

@@ -151,6 +151,5 @@ def _refusal(response: httpx.Response) -> errors.SolnpError:
     except ValueError:
         problem = Record()
     status = f"{response.url} answered {response.status_code} {response.reason_phrase}."
-    parts = (problem.get("detail") or status, problem.get("traceback"))
     kind = _ERRORS.get(response.status_code, errors.SolnpError)
-    return kind("\n".join(str(part).rstrip() for part in parts if part), problem)
+    return kind(str(problem.get("detail") or status).rstrip(), problem)

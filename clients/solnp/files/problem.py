@@ -4,12 +4,14 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from solnp.files.columns import Column, read_column
-from solnp.files.reading import AnyPath, errors_in, open_document
+from solnp.files.reading import AnyPath, FileError, errors_in, open_document, place
 from solnp.files.registration import resolve_registration
+from solnp.placed import Placed
 from solnp_core.definition import JobDefinition
 from solnp_core.definition.fields import as_text, located
 
@@ -26,6 +28,11 @@ class ProblemFile:
 def load_problem(path: AnyPath) -> ProblemFile:
     """Reads and checks a JSON, YAML or TOML problem. Raises FileError."""
     path = Path(path)
+    if path.suffix.lower() == ".py":
+        raise FileError(
+            f"{path} is Python, and a problem is YAML, JSON or TOML that names it, as in "
+            f"simulator: {{file: {path.name}}}. `solnp init` writes one to start from."
+        )
     document = open_document(path)
     data, registration = dict(document.data), None
     with errors_in(path, document):
@@ -35,7 +42,8 @@ def load_problem(path: AnyPath) -> ProblemFile:
                 default = _simulator_name(data.get("name"), path)
                 data["simulator"] = as_text(written.pop("name", default))
             with located("simulator"):
-                registration = resolve_registration(written, path.parent)
+                resolved = resolve_registration(written, path.parent)
+            registration = Placed(resolved, partial(place, path, document), ("simulator",))
         if isinstance(data.get("parameters"), Mapping):
             data["parameters"] = _with_columns(data["parameters"], path.parent)
         definition = JobDefinition.model_validate(data)

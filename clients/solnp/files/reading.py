@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from solnp_core.definition import field_path
 from solnp_core.definition.documents import Document, DocumentError, decode, parse_document
+from solnp_core.definition.fields import Location
 from solnp_core.formulas import did_you_mean
 
 AnyPath = str | PathLike[str]
@@ -59,6 +60,11 @@ def _similar_file(path: Path) -> str:
         return ""
 
 
+def place(path: Path, document: Document | None, location: Location) -> str:
+    line = document.line(location) if document else None
+    return f"{path}, line {line}" if line else str(path)
+
+
 @contextmanager
 def errors_in(path: Path, document: Document | None = None) -> Iterator[None]:
     """Turns the block's errors of syntax and of fields into a FileError for this file."""
@@ -69,9 +75,8 @@ def errors_in(path: Path, document: Document | None = None) -> Iterator[None]:
     except ValidationError as error:
         lines = []
         for each in error.errors()[:_MOST_ERRORS_SHOWN]:
-            line = document.line(each["loc"]) if document else None
-            place = f"{path}, line {line}" if line else str(path)
-            lines.append(": ".join(filter(None, (place, field_path(each["loc"]), each["msg"]))))
+            parts = place(path, document, each["loc"]), field_path(each["loc"]), each["msg"]
+            lines.append(": ".join(filter(None, parts)))
         if error.error_count() > _MOST_ERRORS_SHOWN:
             lines.append(f"… and {error.error_count() - _MOST_ERRORS_SHOWN} more.")
         raise FileError("\n".join(lines)) from None

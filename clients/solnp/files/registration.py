@@ -5,35 +5,21 @@ import io
 import re
 import stat
 import tokenize
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from solnp.files.reading import AnyPath, beside, errors_in, open_document, read_bytes
+from solnp.files.reading import AnyPath, beside, errors_in, open_document, place, read_bytes
+from solnp.placed import Placed
 from solnp_core.definition import StrictModel
 from solnp_core.definition.documents import Decoded, DocumentError, decode
-from solnp_core.definition.fields import (
-    as_text,
-    check_keys,
-    describe,
-    invalid,
-    located,
-    refuse_unknown,
-)
-from solnp_core.formulas import did_you_mean, quote
+from solnp_core.definition.fields import as_text, describe, located, refuse_unknown
+from solnp_core.formulas import did_you_mean, listing
 
 _NOT_IN_TEXT = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
-# The service has the last word. These give a misspelt field its line before anything is sent.
-_COMMON_FIELDS = (
-    *("kind", "description", "timeout", "load_timeout", "retries", "memory_limit", "output_limit"),
-    *("resources", "env", "max_concurrent", "cache", "choices"),
-)
-FIELDS = {
-    "python": (*_COMMON_FIELDS, "source", "function", "import", "entry_point"),
-    "command": (*_COMMON_FIELDS, "command", "files", "outputs", "success_codes", "keep_failed"),
-}
-OUTPUT_FIELDS = ("pattern", "file", "all", "decimal", "encoding")
+_PYTHON_ORIGINS = ("file", "source", "import", "entry_point")
 
 
 class _Attachment(StrictModel):
@@ -53,13 +39,15 @@ def load_registration(path: AnyPath) -> dict[str, Any]:
         return {"kind": "python", "source": _python_source(path)}
     document = open_document(path)
     with errors_in(path, document):
-        return resolve_registration(document.data, path.parent)
+        registration = resolve_registration(document.data, path.parent)
+    return Placed(registration, partial(place, path, document), ())
 
 
 def resolve_registration(written: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Replaces each path by its file's content. The service checks the other values."""
-    registration = {"kind": "command" if "command" in written else "python", **written}
-    _check_spelling(registration)
+    registration = {"kind": _likely_kind(written), **written}
+    if registration["kind"] == "python":
+        _require_origin(registration)
     if "file" in registration:
         with located("file"):
             if registration["kind"] == "command":
@@ -74,21 +62,19 @@ def resolve_registration(written: Mapping[str, Any], folder: Path) -> dict[str, 
     return registration
 
 
-def _check_spelling(registration: Mapping[str, Any]) -> None:
-    kind = str(registration["kind"])
-    if kind not in FIELDS:
-        raise invalid((("kind",), f"Write 'python' or 'command', not {quote(kind)}."))
-    of_any_kind = [field for fields in FIELDS.values() for field in fields]
-    _refuse_near_misses(registration, ["file", *of_any_kind])
-    outputs = registration.get("outputs")
-    for name, output in outputs.items() if isinstance(outputs, Mapping) else ():
-        with located("outputs", name):
-            _refuse_near_misses(check_keys(output, as_text, "{pattern: 'x = (.+)'}"), OUTPUT_FIELDS)
+def _likely_kind(written: Mapping[str, Any]) -> str:
+    if "command" not in written and not written.keys().isdisjoint(_PYTHON_ORIGINS):
+        return "python"
+    return "command" if did_you_mean("command", map(str, written)) else "python"
 
 
-def _refuse_near_misses(given: Mapping[str, Any], known: Sequence[str]) -> None:
-    """A field like none of these may be known to a newer service."""
-    refuse_unknown([key for key in given if did_you_mean(key, known)], known)
+def _require_origin(registration: Mapping[str, Any]) -> None:
+    """The service cannot suggest `file`, which it never sees."""
+    if registration.keys().isdisjoint((*_PYTHON_ORIGINS, "command")):
+        near = [key for key in registration if did_you_mean(str(key), _PYTHON_ORIGINS)]
+        refuse_unknown(near, _PYTHON_ORIGINS)
+        with located():
+            raise ValueError(f"Say what to run, with {listing(_PYTHON_ORIGINS)} or 'command'.")
 
 
 def _python_source(path: Path) -> str:

@@ -59,8 +59,14 @@ def located(*location: str | int) -> Iterator[None]:
 
 def field_path(location: Location) -> str:
     """As in `variables.x.lower` or `constraints[2]`."""
-    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
+    named = (part for part in location if part != "[key]")  # pydantic's mark of a bad key
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in named)
     return "".join(parts).removeprefix(".")
+
+
+def field_names(model: type[BaseModel]) -> list[str]:
+    """As users write them."""
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def refuse_unknown(given: Iterable[object], known: Iterable[str], noun: str = "field") -> None:
@@ -90,7 +96,7 @@ class StrictModel(BaseModel):
     @classmethod
     def _known_fields_only(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            refuse_unknown(data, (field.alias or name for name, field in cls.model_fields.items()))
+            refuse_unknown(data, field_names(cls))
         return data
 
 

@@ -3,8 +3,7 @@ import base64
 import pytest
 
 from solnp.files import FileError, load_problem, load_registration, read_text
-from solnp.files.registration import FIELDS, OUTPUT_FIELDS
-from solnp_workers.registration import CommandSimulator, Output, PythonSimulator, parse_registration
+from solnp_workers.registration import parse_registration
 
 PROBLEM = "variables:\n  x: {start: 1}\nminimize: value\n"
 SOURCE = "def model(x):\n    return x  # µ\n"
@@ -81,16 +80,6 @@ def test_supporting_files(tmp_path):
     }
 
 
-def test_the_fields_known_here_are_the_workers():
-    known = {
-        PythonSimulator: FIELDS["python"],
-        CommandSimulator: FIELDS["command"],
-        Output: OUTPUT_FIELDS,
-    }
-    for model, fields in known.items():
-        assert set(fields) == {field.alias or name for name, field in model.model_fields.items()}
-
-
 def test_parameters_from_columns(tmp_path):
     write(tmp_path / "data.csv", "t;Signal (V)\n0;1,5\n1;2,5\n")
     text = """
@@ -113,10 +102,8 @@ def test_parameters_from_columns(tmp_path):
         ("", r"line 3: minimize: column 1 of 'value': .*name the job's simulator"),
         ("simulator: s\nconstraints:\n- x <= 1\n- x <= 1,5", r"line 7: constraints\[1\]: .*1\.5"),
         ("simulator:\n  file: modle.py", r"line 5: simulator\.file: .*Did you mean 'model.py'"),
-        ("simulator:\n  file: model.py\n  timout: 5", r"line 6: simulator\.timout: .*'timeout'"),
-        ("simulator: {comand: [a]}", "Did you mean 'command'"),
-        ("simulator: {kind: Python}", "Write 'python' or 'command'"),
-        ("simulator: {command: [a], outputs: {f: {patern: x}}}", "Did you mean 'pattern'"),
+        ("simulator:\n  flie: model.py", r"line 5: simulator\.flie: .*Did you mean 'file'"),
+        ("simulator: {path: model.py}", "line 4: simulator: Say what to run, with 'file'"),
         ("simulator: {file: model.py, source: x}", "only one of"),
         ("simulator: {command: [a], files: [.]}", r"simulator\.files\[0\]: .*directory"),
         ("simulator: {command: [a], files: {a: {fiel: b}}}", "Did you mean 'file'"),
@@ -129,3 +116,8 @@ def test_an_error_names_the_file_the_line_and_the_fix(tmp_path, addition, messag
     write(tmp_path / "d.csv", "t\n1\nn/a\n2\n")
     with pytest.raises(FileError, match=message):
         load_problem(write(tmp_path / "p.yaml", PROBLEM + addition))
+
+
+def test_a_simulator_given_as_the_problem_is_explained(tmp_path):
+    with pytest.raises(FileError, match=r"simulator: \{file: model\.PY\}"):
+        load_problem(write(tmp_path / "model.PY", SOURCE))
