@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solnp_core.arrays import EPSILON, Flags, Floats, excess
+from solnp_core.arrays import EPSILON, Flags, Floats, excess, largest
 from solnp_core.numerics.noise import Noise
 from solnp_core.options import Options
 from solnp_core.problem import Problem
@@ -27,12 +27,15 @@ class Outputs:
         self.varied = np.zeros(self.count, dtype=bool)
         """Whether each output has been seen to change."""
         self._first: Floats | None = None
+        self.spread = 0.0
+        """How far the objective has been from its first value."""
         self._cancellation = np.zeros(self.m)
 
     def observe(self, rows: Floats) -> None:
         """Learn from successful evaluations."""
         self._first = rows[0] if self._first is None else self._first
         self.varied |= (rows != self._first).any(axis=0)
+        self.spread = max(self.spread, largest(self.objective(rows) - self.objective(self._first)))
         self.noise.observe(rows)
         self.sizes = np.maximum(self.sizes, np.abs(rows).max(axis=0))
 

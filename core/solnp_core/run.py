@@ -1,6 +1,7 @@
 """What a method sees of the problem, and how it talks to the solver."""
 
 import copy
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Self, TypeVar
@@ -92,4 +93,7 @@ class Run:
         """The gain in the objective that the user's tolerance lets us leave."""
         size = float(self.outputs.objective(self.outputs.sizes))
         # No relative accuracy can be had at an optimum of 0, so small values count as a floor.
-        return self.tolerance * max(abs(objective), min(1e-1, 1e-3 * size))
+        relative = self.tolerance * max(abs(objective), min(1e-1, 1e-3 * size))
+        # Beside a large constant, all that the variables can do might pass for negligible.
+        visible = max(math.sqrt(self.tolerance) * self.outputs.spread, 1e-13 * abs(objective))
+        return min(relative, visible)

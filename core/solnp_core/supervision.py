@@ -3,10 +3,12 @@
 import numpy as np
 
 from solnp_core.methods.method import Method
+from solnp_core.numerics.difference_table import measure_noise
+from solnp_core.numerics.leaps import leap_from_near_zero
 from solnp_core.numerics.scaling import first_scale
 from solnp_core.options import Options
 from solnp_core.result import EvaluatedPoint, Status
-from solnp_core.run import Asking, Ending, Run
+from solnp_core.run import Asking, Ending, Incumbent, Run
 
 _SEARCHES = 4
 _FAR = 1e15  # times a variable's first scale: beyond it, the start is lost in rounding
@@ -23,16 +25,33 @@ def supervise(run: Run, method: Method, options: Options) -> Asking[Ending]:
             ending = yield from method.search(run, start, options)
         except np.linalg.LinAlgError as error:
             return Ending(Status.STALLED, f"The method's linear algebra broke down: {error}.")
-        if not (method.local and ending.status.success and _passed_a_better_point(run)):
+        held = run.incumbent
+        if not (method.local and ending.status.success and held):
             return ending
-        start = run.best_start()
+        yield from leap_from_near_zero(run, held.x, held.values)
+        if (yield from _feasible_on_stale_noise(run, held)):
+            start = held.x
+        elif _passed_a_better_point(run, held):
+            start = run.best_start()
+        else:
+            return ending
     return Ending(Status.STALLED, "Searches from the best point keep ending at worse ones.")
 
 
-def _passed_a_better_point(run: Run) -> bool:
-    held = run.incumbent
-    best = run.ledger.best(held.x) if held else None
-    if held is None or best is None or not best.feasible:
+def _feasible_on_stale_noise(run: Run, held: Incumbent) -> Asking[bool]:
+    """Whether the answer's excess was put down to noise that, measured there, proves smaller."""
+    outputs = run.outputs
+    if outputs.noise.known_at(held.values) or not outputs.noise.measured:
+        return False
+    if (outputs.excess(held.values) <= outputs.tolerances()).all():
+        return False
+    yield from measure_noise(run, held.x, held.values, first_scale(run.space, held.x))
+    return not outputs.feasible(held.values)
+
+
+def _passed_a_better_point(run: Run, held: Incumbent) -> bool:
+    best = run.ledger.best(held.x)
+    if best is None or not best.feasible:
         return False
     objective = float(run.outputs.objective(held.values))
     explained = 100 * run.negligible(objective)

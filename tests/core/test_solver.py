@@ -118,6 +118,18 @@ def test_points_lie_on_the_grid_that_an_input_deck_can_express(method):
     assert result.x == pytest.approx([2.346, 12.35], rel=0.02)
 
 
+@pytest.mark.parametrize("method", [name for name, method in METHODS.items() if method.local])
+def test_a_start_of_rounding_dust_is_not_taken_for_the_answer(method):
+    residuals = 3 * METHODS[method].needs_residuals
+
+    def outputs(x):
+        misfit = np.append(x - [2, 3], 1)
+        return misfit if residuals else misfit @ misfit
+
+    result = finish(Solver(Problem([1e-26, 1], residuals=residuals), method), outputs)
+    assert result.x == pytest.approx([2, 3], abs=0.01)
+
+
 def bowl(x):
     return ((x - 1) ** 4).sum() + (x @ x)
 

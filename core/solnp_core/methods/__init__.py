@@ -1,19 +1,37 @@
 """The methods, by name."""
 
-import importlib
-import pkgutil
 from collections.abc import Mapping
 
+from solnp_core.methods import (
+    auto,
+    bbowda,
+    ecdfo,
+    lbfgs,
+    least_squares,
+    multistart,
+    solnp_plus,
+    sqp,
+    zo_drsom,
+    zo_sgd,
+)
 from solnp_core.methods.method import Method
 from solnp_core.options import Options
 from solnp_core.problem import Problem
 
-_MODULES = [
-    importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)
-]
-METHODS: dict[str, Method] = {
-    module.METHOD.name: module.METHOD for module in _MODULES if hasattr(module, "METHOD")
-}
+# In the order in which an error message recommends them.
+_MODULES = (
+    auto,
+    sqp,
+    solnp_plus,
+    least_squares,
+    lbfgs,
+    zo_drsom,
+    zo_sgd,
+    ecdfo,
+    multistart,
+    bbowda,
+)
+METHODS: dict[str, Method] = {module.METHOD.name: module.METHOD for module in _MODULES}
 METHOD_NAMES = tuple(METHODS)
 
 

@@ -23,6 +23,10 @@ class Noise:
         """Take a measurement, made where the outputs had these values."""
         self._measured, self._measured_at = deviation, values
 
+    @property
+    def measured(self) -> bool:
+        return self._measured_at is not None
+
     def deviation(self, values: Floats) -> Floats:
         """Each output's standard deviation, never less than floating point's own."""
         found = self._measured

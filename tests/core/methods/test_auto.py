@@ -62,6 +62,11 @@ ANSWERS = {
     ),
     "large constant": (lambda x, y: 1e9 + (x - 2) ** 2 + (y - 3) ** 2, ([1, 1],), [2, 3]),
     "start that stands for zero": (lambda x, y: (x - 2) ** 2 + (y - 3) ** 2, ([1e-9, 1],), [2, 3]),
+    "start with rounding dust": (
+        lambda x, y: 1 + (x - 2) ** 2 + (y - 3) ** 2,
+        ([1e-26, 1], 0),
+        [2, 3],
+    ),
     "answer far from a start at zero": (
         lambda x, y: 1 + (x / 1e7 - 2) ** 2 + (y - 3) ** 2,
         ([0, 0],),
@@ -179,6 +184,22 @@ def test_the_tumor_problem_reaches_the_papers_size_by_turning_to_solnp_plus():
 )
 def test_the_choice_follows_the_shape(problem, method):
     solver = Solver(problem)
+    solver.ask()
+    assert solver.method == method
+
+
+def test_one_worker_gets_ecdfo_until_more_arrive():
+    solver = Solver(Problem([3.0, 4.0, 5.0]), parallelism=1)
+    solver.tell((solver.ask() ** 4).sum(axis=1))
+    assert solver.method == "ecdfo"
+    solver.parallelism = 4
+    result = finish(solver, lambda x: (x**4).sum())
+    assert (result.method, result.success) == ("sqp", True)
+
+
+@pytest.mark.parametrize(("budget", "method"), [(2000, "zo-drsom"), (50_000, "lbfgs")])
+def test_a_budget_of_a_few_gradients_gets_a_zeroth_order_method(budget, method):
+    solver = Solver(Problem(np.ones(1000)), parallelism=16, max_evaluations=budget)
     solver.ask()
     assert solver.method == method
 

@@ -16,6 +16,7 @@ from solnp_core.options import Options
 from solnp_core.result import EvaluatedPoint
 from solnp_core.run import Asking, Ending, Incumbent, Run
 
+_LARGEST_GROWTH = 1e9
 _SPACINGS = (0.1, 0.5, 0.02)  # of the first points, in turn while restarts bring no progress
 
 
@@ -42,7 +43,7 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
 
 
 def _woken_scale(run: Run, plan: Plan) -> Asking[Floats]:
-    """A larger scale for each variable that seems settled only because it started near 0.
+    """A larger scale for each variable that seems settled only because its scale is too small.
 
     Such a variable changes no output to speak of over its whole scale.
     """
@@ -51,13 +52,18 @@ def _woken_scale(run: Run, plan: Plan) -> Asking[Floats]:
     of_objective = max(1e-3 * plan.negligible / run.tolerance, 10 * plan.noise)
     slight = np.append(of_objective, 1e-2 * sizes)
     gentle = (np.abs(plan.models.gradients.T) <= slight).all(axis=1)
-    suspects = np.flatnonzero(gentle & (plan.scale < unsized / 100))
+    models = plan.models
+    straight = (np.abs(models.hessians.diagonal(axis1=1, axis2=2).T) <= slight).all(axis=1)
+    widest = np.minimum(run.space.upper - run.space.lower, _LARGEST_GROWTH * unsized)
+    ceiling = np.where(straight & (plan.scale >= unsized / 100), widest, unsized)
+    suspects = np.flatnonzero(gentle & (plan.scale < ceiling / 100))
     wider = np.zeros(run.n)
     if len(suspects):
         rows = yield plan_stencil(run.space, plan.x, plan.scale, variables=suspects).points()
         changes = criteria(run.outputs, rows) / plan.weights - plan.models.values
-        asleep = suspects[(np.abs(changes) <= slight).all(axis=1)]
-        wider[asleep] = np.minimum(1e3 * plan.scale, unsized)[asleep]
+        idle = ~changes.any(axis=1) & (ceiling > unsized)[suspects]
+        asleep = suspects[(np.abs(changes) <= slight).all(axis=1) & ~idle]
+        wider[asleep] = np.minimum(1e3 * plan.scale, ceiling)[asleep]
     return wider
 
 

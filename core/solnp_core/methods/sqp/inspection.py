@@ -59,7 +59,7 @@ def _polls(state: State, view: View, step: Step) -> Floats:
         return np.empty((0, n))
     # As near to the axes as can be: a start is often symmetric in single variables.
     axes = untried @ qr(untried.T, mode="economic", pivoting=True)[0]
-    steps = _REACH * np.vstack([axes.T, -axes.T])
+    steps: Floats = _REACH * np.vstack([axes.T, -axes.T])
     if axes.shape[1] > 1:  # a product of variables curves along none of them
         mixtures = run.random.standard_normal(
             (max(-len(steps) % run.parallelism, 4), axes.shape[1])

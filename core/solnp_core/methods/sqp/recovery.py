@@ -66,7 +66,7 @@ class Recovery:
         if self._constant():
             return _FEASIBLE if len(state.visited) > 1 else FLAT
         noisy = view.lagrangian_noise(state.multipliers) > view.negligible
-        return Ending(Status.NOISE_LIMITED if noisy else Status.CONVERGED)
+        return self._noise_limited() if noisy else Ending(Status.CONVERGED)
 
     def _sharpened(self, view: View) -> Asking[bool]:
         """Before noise is blamed, know it at this point, and try central differences."""
@@ -101,7 +101,13 @@ class Recovery:
             return KINKED
         if not view.feasible:
             return Ending(Status.INFEASIBLE)
-        return Ending(Status.NOISE_LIMITED if noise > view.negligible else Status.STALLED)
+        return self._noise_limited() if noise > view.negligible else Ending(Status.STALLED)
+
+    def _noise_limited(self) -> Ending:
+        """Unless it is only rounding error, blown up by the multipliers of a degenerate point."""
+        outputs = self._state.run.outputs
+        real = outputs.noise.matters(self._state.here.values, outputs.sizes)
+        return Ending(Status.NOISE_LIMITED if real else Status.STALLED)
 
     def _measure(self, view: View) -> Asking[None]:
         run, here = self._state.run, self._state.here
