@@ -1,4 +1,4 @@
-"""The ways of stalling that several methods share."""
+"""The endings that several methods share."""
 
 from solnp_core.result import Status
 from solnp_core.run import Ending
@@ -11,3 +11,4 @@ FLAT = Ending(
 )
 BLOCKED = Ending(Status.STALLED, "The simulator fails at points right next to this one.")
 KINKED = Ending(Status.STALLED, "An output has a kink here, which solnp+ handles best.")
+FEASIBLE = Ending(Status.CONVERGED, "The point is feasible, and the objective is constant.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solnp_core.arrays import EPSILON, Flags, Floats, excess, largest
+from solnp_core.arrays import EPSILON, Flags, Floats, excess, largest, norm
 from solnp_core.numerics.noise import Noise
 from solnp_core.options import Options
 from solnp_core.problem import Problem
@@ -51,11 +51,28 @@ class Outputs:
             return squares
         return values[..., 0]
 
+    def criteria(self, values: Floats) -> Floats:
+        """The objective, even where the rows hold residuals, and then the constraints."""
+        objective = np.asarray(self.objective(values))[..., None]
+        return np.concatenate([objective, self.constraints(values)], axis=-1)
+
+    def chain(self, row: Floats, changes: Floats) -> Floats:
+        """The criteria's changes or slopes at a row, to first order, from those of the outputs."""
+        if not self.residuals:
+            return changes
+        head = self.head
+        return np.concatenate([[2 * row[:head] @ changes[:head]], changes[head:]])
+
+    def deviations(self, row: Floats, rounding: Floats | float = 0.0) -> Floats:
+        """The noise in the criteria of one row, with any further error in its outputs."""
+        deviation = self.noise.deviation(row) + rounding
+        if not self.residuals:
+            return deviation
+        spread = deviation * (2 * np.abs(row) + deviation)
+        return np.append(norm(spread[: self.head]), self.constraints(deviation))
+
     def objective_deviation(self, row: Floats) -> float:
-        deviation = self.noise.deviation(row)[: self.head]
-        if self.residuals:
-            return float(np.linalg.norm(deviation * (2 * np.abs(row[: self.head]) + deviation)))
-        return float(deviation[0])
+        return float(self.deviations(row)[0])
 
     def constraints(self, values: Floats) -> Floats:
         return values[..., self.head :]

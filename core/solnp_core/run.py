@@ -13,7 +13,7 @@ from solnp_core.ledger import Ledger
 from solnp_core.options import EVALUATIONS_PER_VARIABLE, Options
 from solnp_core.outputs import Outputs
 from solnp_core.problem import Problem
-from solnp_core.result import Status
+from solnp_core.result import EvaluatedPoint, Status
 from solnp_core.space import Space
 
 T = TypeVar("T")
@@ -84,9 +84,12 @@ class Run:
         view.parallelism, view.incumbent = parallelism, None
         return view
 
+    def best(self) -> EvaluatedPoint | None:
+        return self.ledger.best(self.incumbent.x if self.incumbent else None)
+
     def best_start(self) -> Floats:
         """The best point so far, from which another search can go on."""
-        best = self.ledger.best(self.incumbent.x if self.incumbent else None)
+        best = self.best()
         return self.space.start if best is None else best.x[self.space.free]
 
     def negligible(self, objective: float) -> float:

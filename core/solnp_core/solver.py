@@ -82,9 +82,8 @@ class Solver:
     @property
     def best(self) -> EvaluatedPoint | None:
         """The best point so far, or None until an evaluation succeeds."""
-        incumbent = self._run.incumbent
         with np.errstate(all="ignore"):
-            return self._run.ledger.best(incumbent.x if incumbent else None)
+            return self._run.best()
 
     @property
     def result(self) -> Result:

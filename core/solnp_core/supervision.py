@@ -50,7 +50,7 @@ def _feasible_on_stale_noise(run: Run, held: Incumbent) -> Asking[bool]:
 
 
 def _passed_a_better_point(run: Run, held: Incumbent) -> bool:
-    best = run.ledger.best(held.x)
+    best = run.best()
     if best is None or not best.feasible:
         return False
     objective = float(run.outputs.objective(held.values))

@@ -10,9 +10,9 @@ import numpy as np
 from solnp_core.arrays import Floats, largest, norm
 from solnp_core.numerics.coverage import coverage
 from solnp_core.numerics.difference_table import measure_noise
+from solnp_core.numerics.limits import Limits, limits_about
 from solnp_core.numerics.models import Models
-from solnp_core.numerics.trust_step import Limits, Step, trust_step
-from solnp_core.outputs import Outputs
+from solnp_core.numerics.trust_step import Step, least_penalty, trust_step
 from solnp_core.result import Status
 from solnp_core.run import Asking, Incumbent, Run
 
@@ -21,12 +21,6 @@ _WEIGHT_DECAY = 0.7  # an output's unit follows its gradient down no faster than
 _PENALTY_DECAY = 0.5
 _GOOD_WAY = 1e-3  # of the scale
 _FINEST, _COARSEST_PROOF, _COARSEST = 1e-8, 1e-4, 0.1  # of the scale
-
-
-def criteria(outputs: Outputs, rows: Floats) -> Floats:
-    """What the models describe: the objective, even where rows hold residuals, and constraints."""
-    objective = outputs.objective(rows)[..., None]
-    return np.concatenate([objective, outputs.constraints(rows)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +61,7 @@ class Plan:
         """The fall in the merit at an evaluated point."""
         if np.isnan(row[0]):
             return -np.inf
-        values = criteria(self.run.outputs, row) / self.weights
+        values = self.run.outputs.criteria(row) / self.weights
         return self._merit(self.models.values) - self._merit(values)
 
     def _merit(self, values: Floats) -> float:
@@ -84,7 +78,7 @@ class Plan:
 
     def wild(self, row: Floats) -> bool:
         """Whether the trial's row is so far off that no quadratic should be bent to fit it."""
-        miss = largest(criteria(self.run.outputs, row) / self.weights - self.expected)
+        miss = largest(self.run.outputs.criteria(row) / self.weights - self.expected)
         change = max(self.length, largest(self.expected - self.models.values))
         return miss > 1e3 * change and self.gain(row) < 0
 
@@ -95,10 +89,7 @@ class Plan:
 
     @property
     def _deviations(self) -> Floats:
-        outputs = self.run.outputs
-        of_constraints = outputs.constraints(outputs.noise.deviation(self.row))
-        deviations: Floats = np.append(outputs.objective_deviation(self.row), of_constraints)
-        return deviations / self.weights
+        return self.run.outputs.deviations(self.row) / self.weights
 
     @property
     def noise(self) -> float:
@@ -204,7 +195,7 @@ def plan_step(
     limits = replace(_limits(run, x, row, scale, weights, radius), edge=edge)
     step = trust_step(models, limits, radius, guess)
     penalty = max(
-        _least_penalty(models, limits, step), _PENALTY_DECAY * (last.penalty if last else 1)
+        least_penalty(models, limits, step), _PENALTY_DECAY * (last.penalty if last else 1)
     )
     plan = Plan(run, x, row, scale, weights, models, limits, step, radius, penalty, 0.0)
     if last and norm((x - last.x) / scale) < _GOOD_WAY:
@@ -215,21 +206,8 @@ def plan_step(
 def _limits(
     run: Run, x: Floats, row: Floats, scale: Floats, weights: Floats, radius: float
 ) -> Limits:
-    space = run.space
-    movable = space.grid_step(x) <= 2 * radius * scale
-    lower, upper = ((bound - x) / scale for bound in (space.lower, space.upper))
-    low, high = run.outputs.safe_bounds(row)
-    return Limits(
-        np.where(movable, lower, 0.0),
-        np.where(movable, upper, 0.0),
-        low / weights[1:],
-        high / weights[1:],
-    )
-
-
-def _least_penalty(models: Models, limits: Limits, step: Step) -> float:
-    """Above the multipliers, and enough for the step to lower the merit."""
-    reached = models.values_at(step.direction)
-    restored = limits.violation(models.values) - limits.violation(reached)
-    price = float(reached[0] - models.values[0]) / restored if restored > 0 else 0.0
-    return max(1.5 * price, 1.2 * norm(step.multipliers), 1e-8)
+    """A variable stays put where its grid is coarser than the radius."""
+    limits = limits_about(run, x, row, scale, weights)
+    movable = run.space.grid_step(x) <= 2 * radius * scale
+    lower, upper = np.where(movable, [limits.lower, limits.upper], 0.0)
+    return replace(limits, lower=lower, upper=upper)

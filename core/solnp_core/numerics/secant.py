@@ -3,6 +3,7 @@
 import numpy as np
 
 from solnp_core.arrays import Floats
+from solnp_core.numerics.bfgs import damped_bfgs
 from solnp_core.numerics.differences import Sample
 from solnp_core.numerics.models import LeanModels
 
@@ -15,7 +16,8 @@ def secant_models(samples: list[Sample], deviations: Floats, multipliers: Floats
     whole = [sample for sample in samples if sample.spans.any()]
     slopes = centre.slopes
     for sample in whole:
-        slopes = np.where(np.isnan(slopes), sample.slopes, slopes)
+        if np.isnan(slopes[0]).any():
+            slopes = np.where(np.isnan(slopes), sample.slopes, slopes)
     slopes = np.nan_to_num(slopes)
     # Pairs of neighbours, farthest first, so that the nearest has the last word.
     pairs = list(zip(whole[:0:-1], whole[-2::-1], strict=True))
@@ -26,7 +28,8 @@ def secant_models(samples: list[Sample], deviations: Floats, multipliers: Floats
         step = near.x - far.x
         bias = (near.offsets - far.offsets) / 2 * lagrangian.diagonal()
         change = weights @ near.slopes - weights @ far.slopes - bias
-        _update(lagrangian, step, np.where(np.isnan(change), lagrangian @ step, change))
+        known = np.where(np.isnan(change), lagrangian @ step, change)
+        lagrangian = damped_bfgs(lagrangian, step, known)
     objective = lagrangian - np.diag(multipliers @ diagonals[1:])
     bends = np.vstack([objective.diagonal(), diagonals[1:]])
     gradients = slopes - centre.offsets / 2 * bends
@@ -53,15 +56,3 @@ def _diagonals(
 
 def _positive(diagonal: Floats) -> Floats:
     return np.maximum(np.abs(diagonal), 0.1 * float(np.abs(diagonal).mean()))
-
-
-def _update(hessian: Floats, step: Floats, change: Floats) -> None:
-    """BFGS, with Powell's damping."""
-    pushed = hessian @ step
-    expected, found = step @ pushed, step @ change
-    if not expected > 0:
-        return
-    if found < 0.2 * expected:
-        share = 0.8 * expected / (expected - found)
-        change = share * change + (1 - share) * pushed
-    hessian += np.outer(change, change / (step @ change)) - np.outer(pushed, pushed / expected)

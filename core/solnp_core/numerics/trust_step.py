@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solnp_core.arrays import Floats, excess, largest, norm
+from solnp_core.arrays import Floats, largest, norm
+from solnp_core.numerics.limits import Limits
 from solnp_core.numerics.models import Models
 from solnp_core.numerics.qp import Polyhedron, QpSolution, solve_qp
 
@@ -17,31 +18,6 @@ _NORMAL_SHARE = 0.8
 _ON_BOUNDARY = 0.9  # of the radius, from which a step counts as reaching it
 _BACKTRACKS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 _LARGE = 60  # variables, past which the models get fewer iterations
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """Bounds on the step, and on the constraints' values, in the models' units."""
-
-    lower: Floats
-    upper: Floats
-    constraint_lower: Floats
-    constraint_upper: Floats
-    edge: tuple[Floats, float] | None = None
-    """A normal and a limit: beyond that plane, evaluations are expected to fail."""
-
-    def violation(self, values: Floats) -> float:
-        """Of a row that starts with the objective."""
-        return norm(excess(values[1:], self.constraint_lower, self.constraint_upper))
-
-    def linearized(self, values: Floats, gradients: Floats, step: Floats) -> Polyhedron:
-        offset = values[1:] - gradients[1:] @ step
-        rows = gradients[1:]
-        lower, upper = self.constraint_lower - offset, self.constraint_upper - offset
-        if self.edge is not None:
-            rows = np.vstack([rows, self.edge[0]])
-            lower, upper = np.append(lower, -np.inf), np.append(upper, self.edge[1])
-        return Polyhedron(self.lower, self.upper, rows, lower, upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +59,14 @@ def trust_step(models: Models, limits: Limits, radius: float, multipliers: Float
         limited=norm(direction) > _ON_BOUNDARY * _NORMAL_SHARE * radius,
         least_violation=limits.violation(reached),
     )
+
+
+def least_penalty(models: Models, limits: Limits, step: Step) -> float:
+    """Above the multipliers, and enough for the step to lower the merit."""
+    reached = models.values_at(step.direction)
+    restored = limits.violation(models.values) - limits.violation(reached)
+    price = float(reached[0] - models.values[0]) / restored if restored > 0 else 0.0
+    return max(1.5 * price, 1.2 * norm(step.multipliers), 1e-8)
 
 
 def _onto_constraints(models: Models, limits: Limits, step: Floats) -> Floats:

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solnp_core.methods.solnp_plus.hessian import damped_bfgs
 from solnp_core.methods.solnp_plus.merit import AugmentedLagrangian
 from solnp_core.methods.solnp_plus.subproblem import Quadratic, feasible_start
+from solnp_core.numerics.bfgs import damped_bfgs
 from solnp_core.numerics.qp import Polyhedron
 from solnp_core.problem import Problem
 from solnp_core.solver import Solver

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from solnp import Problem
 from solnp_core.numerics.differences import plan_stencil
 from solnp_core.numerics.failure_edge import failure_edge
+from solnp_core.numerics.limits import Limits
 from solnp_core.numerics.models import Models
 from solnp_core.numerics.regression import regress
-from solnp_core.numerics.trust_step import Limits, trust_step
+from solnp_core.numerics.trust_step import trust_step
 from solnp_core.space import Space
 
 seeded = settings(max_examples=25, derandomize=True, deadline=None)

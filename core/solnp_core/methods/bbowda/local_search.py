@@ -10,7 +10,7 @@ from solnp_core.methods.bbowda.covariance import covariance_model
 from solnp_core.numerics.archive import Archive, critical_distance
 from solnp_core.numerics.coverage import Coverage, coverage, near_slopes
 from solnp_core.numerics.minima import Minima
-from solnp_core.numerics.model_step import Plan, criteria, plan_step
+from solnp_core.numerics.model_step import Plan, plan_step
 from solnp_core.result import Status
 from solnp_core.run import Asking, Run
 
@@ -118,7 +118,7 @@ class LocalSearch:
             spread = np.sort(np.linalg.norm(steps, axis=1))[: 2 * run.n + 1][-1]
             self._lines[centre] = _Line(radius=max(_FIRST_RADIUS * spread, _SUSPECT))
         line, row = self._lines[centre], archive.rows[centre]
-        values = criteria(run.outputs, archive.rows)
+        values = run.outputs.criteria(archive.rows)
         spreads = np.ptp(np.quantile(archive.rows, [0.0, 0.9], axis=0), axis=0)
         noise = largest(run.outputs.noise.deviation(row)[spreads > 0] / spreads[spreads > 0])
         ranks = archive.dominators[others] / len(archive)

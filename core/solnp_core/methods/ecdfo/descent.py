@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solnp_core.arrays import Floats
-from solnp_core.endings import BLOCKED, FLAT, KINKED
+from solnp_core.endings import BLOCKED, FEASIBLE, FLAT, KINKED
 from solnp_core.methods.ecdfo.point_set import PointSet, capacity
 from solnp_core.methods.ecdfo.restoration import restore
 from solnp_core.numerics.coverage import Coverage, coverage, near_slopes
@@ -18,7 +18,6 @@ _FIRST_RADIUS = 0.3  # of the scale, along each variable
 _FINEST = 1e-10
 _REFINEMENT = 0.2
 _IDLE_ITERATIONS = 300  # in a row without an evaluation
-_SOLVED = Ending(Status.CONVERGED, "The point is feasible, and the objective constant.")
 NOISE_FOUND = Ending(Status.STALLED, "The outputs are noisy.")
 
 
@@ -46,7 +45,7 @@ class Descent:
         while idle < _IDLE_ITERATIONS:
             plan, spent = self._replan(), len(self._run.ledger)
             if self._solved_a_system(plan):
-                return _SOLVED
+                return FEASIBLE
             verdict = plan.verdict()
             if verdict or self._failed or not plan.promise > 0 or self._points.holds(plan.trial):
                 self._failed = False

@@ -6,7 +6,6 @@ from solnp_core.arrays import Floats, norm
 from solnp_core.methods.ecdfo.interpolation import Interpolation
 from solnp_core.numerics.coverage import NEAR
 from solnp_core.numerics.failure_edge import failure_edge
-from solnp_core.numerics.model_step import criteria
 from solnp_core.numerics.models import Models
 from solnp_core.outputs import Outputs
 
@@ -66,9 +65,9 @@ class PointSet:
         distances = np.linalg.norm(offsets, axis=1)
         span = max(radius, float(np.sort(distances)[: len(scale)][-1]))
         system = Interpolation(offsets, span, blur)
-        values = criteria(self._outputs, self.row)
+        values = self._outputs.criteria(self.row)
         units = np.outer(scale, scale)
-        changes = criteria(self._outputs, self.rows) - values
+        changes = self._outputs.criteria(self.rows) - values
         gradients, hessians = system.fit(changes, self._hessians * units)
         # Fitting the same noise again and again would bend the Hessians ever further.
         if resolution > 30 * blur or norm((self.x - self._learnt_at) / scale) > 3 * blur:

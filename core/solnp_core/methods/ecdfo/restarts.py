@@ -9,7 +9,7 @@ from solnp_core.methods.ecdfo.point_set import PointSet, capacity
 from solnp_core.numerics.coverage import coverage
 from solnp_core.numerics.differences import plan_stencil
 from solnp_core.numerics.first_sample import working_point
-from solnp_core.numerics.model_step import Plan, criteria
+from solnp_core.numerics.model_step import Plan
 from solnp_core.numerics.pooled_scale import pooled_scale
 from solnp_core.numerics.scaling import first_scale
 from solnp_core.options import Options
@@ -23,7 +23,7 @@ _SPACINGS = (0.1, 0.5, 0.02)  # of the first points, in turn while restarts brin
 def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
     fruitless, least_scale = 0, np.zeros(run.n)
     while True:
-        before = run.ledger.best(run.incumbent.x if run.incumbent else None)
+        before = run.best()
         scale = np.maximum(pooled_scale(run.space, start), least_scale)
         points = yield from _first_points(run, start, scale, _SPACINGS[fruitless])
         if points is None:
@@ -60,7 +60,7 @@ def _woken_scale(run: Run, plan: Plan) -> Asking[Floats]:
     wider = np.zeros(run.n)
     if len(suspects):
         rows = yield plan_stencil(run.space, plan.x, plan.scale, variables=suspects).points()
-        changes = criteria(run.outputs, rows) / plan.weights - plan.models.values
+        changes = run.outputs.criteria(rows) / plan.weights - plan.models.values
         idle = ~changes.any(axis=1) & (ceiling > unsized)[suspects]
         asleep = suspects[(np.abs(changes) <= slight).all(axis=1) & ~idle]
         wider[asleep] = np.minimum(1e3 * plan.scale, ceiling)[asleep]

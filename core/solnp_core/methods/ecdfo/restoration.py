@@ -6,7 +6,7 @@ import numpy as np
 
 from solnp_core.numerics.differences import differences
 from solnp_core.numerics.intervals import WIDE
-from solnp_core.numerics.model_step import Plan, criteria, plan_step
+from solnp_core.numerics.model_step import Plan, plan_step
 from solnp_core.numerics.models import Models
 from solnp_core.run import Asking
 
@@ -21,7 +21,7 @@ def restore(plan: Plan) -> Asking[bool]:
     gradients, flat = np.vstack([np.zeros(run.n), slopes]), np.zeros_like(plan.models.hessians)
     x, row = plan.x, plan.row
     for _ in range(_STEPS):
-        linear = Models(criteria(outputs, row), gradients, flat)
+        linear = Models(outputs.criteria(row), gradients, flat)
         x = plan_step(run, x, row, linear, plan.scale, plan.blur, None).trial
         worst = outputs.infeasibility(row)
         (row,) = yield x[None]

@@ -4,7 +4,7 @@ import numpy as np
 
 from solnp_core.arrays import Floats, largest
 from solnp_core.methods.solnp_plus.hessian import measured_curvature
-from solnp_core.methods.solnp_plus.point import Point, as_point, deviations
+from solnp_core.methods.solnp_plus.point import Point, as_point
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.numerics.difference_table import measure_noise
 from solnp_core.numerics.differences import differences
@@ -31,7 +31,7 @@ def noise_floor(state: State) -> Floats:
     curvature = np.maximum(known * state.scale**2, 0.1 * state.weights[0])
     floor = noise_interval(state.noise, curvature, central=state.central)
     binding = (state.multipliers != 0) | outputs.active(row)
-    level = largest((deviations(outputs, row) / state.weights)[1:][binding])
+    level = largest((outputs.deviations(row) / state.weights)[1:][binding])
     floor = np.maximum(floor, noise_interval(level, np.full(1, 10.0), central=state.central))
     if state.kinked.any():  # a noisy gradient of one piece is better than a blend of several
         return np.minimum(floor, _ABOVE_NOISE * max(level, state.noise / state.weights[0]))

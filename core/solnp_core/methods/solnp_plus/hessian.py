@@ -4,10 +4,9 @@ import numpy as np
 
 from solnp_core.arrays import Floats, norm
 from solnp_core.methods.solnp_plus.kinks import jumps
-from solnp_core.methods.solnp_plus.point import Point, chained
+from solnp_core.methods.solnp_plus.point import Point
 from solnp_core.methods.solnp_plus.state import State
-
-_DAMPING = 0.2
+from solnp_core.numerics.bfgs import damped_bfgs
 
 
 def update_hessian(state: State, other: Point) -> None:
@@ -28,23 +27,10 @@ def update_hessian(state: State, other: Point) -> None:
         state.hessian = damped_bfgs(np.clip(t @ s / expected, 0.5, 1.0) * state.hessian, s, t)
 
 
-def damped_bfgs(hessian: Floats, s: Floats, t: Floats) -> Floats:
-    """Where the paper skips a pair of too little curvature, this damps it (Powell, 1978)."""
-    image = hessian @ s
-    expected = float(s @ image)
-    if not expected > 0:
-        return hessian
-    if t @ s < _DAMPING * expected:
-        share = (1 - _DAMPING) * expected / (expected - t @ s)
-        t = share * t + (1 - share) * image
-    updated: Floats = hessian + np.outer(t, t / (t @ s)) - np.outer(image, image / expected)
-    return updated if np.isfinite(updated).all() and (updated.diagonal() > 0).all() else hessian
-
-
 def measured_curvature(state: State) -> Floats:
     """The size of the Lagrangian's along each axis, less noise. NaN where one side was probed."""
     outputs, sample = state.run.outputs, state.here.sample
-    curvatures = chained(outputs, sample.values, sample.curvatures)
+    curvatures = outputs.chain(sample.values, sample.curvatures)
     if outputs.residuals:
         curvatures[0] += 2 * (sample.slopes[: outputs.head] ** 2).sum(axis=0)
     size = np.abs((state.lagrangian_weights * ~state.kinked) @ curvatures)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solnp_core.arrays import Flags, Floats, Indices, largest, norm
-from solnp_core.methods.solnp_plus.point import Point, deviations
+from solnp_core.methods.solnp_plus.point import Point
 from solnp_core.methods.solnp_plus.state import State
 
 _SHARP = 5.0  # a scaled gradient that turns faster than this along a step may have jumped
@@ -32,7 +32,7 @@ def jumps(state: State, other: Point) -> Flags:
     here, scale = state.here, state.scale
     change = np.linalg.norm((other.gradients - here.gradients) * scale, axis=1)
     spans = np.minimum(here.sample.spans, other.sample.spans)
-    error = deviations(state.run.outputs, here.row) * norm(scale / spans)
+    error = state.run.outputs.deviations(here.row) * norm(scale / spans)
     distance = norm((other.x - here.x) / scale)
     smooth = max(_SHARP * distance, 0.05) * state.weights
     jumped: Flags = change > np.maximum(smooth, 10 * error)
@@ -51,7 +51,7 @@ def notice_kinks(state: State, other: Point) -> None:
     misses = np.abs([rise - here.gradients @ step, rise - other.gradients @ step])
     lopsided = misses.max(axis=0) > _LOPSIDED * misses.min(axis=0)
     even = misses.max(axis=0) < _EVEN * misses.min(axis=0)
-    error = deviations(state.run.outputs, here.row) * (1 + norm(step / here.sample.spans))
+    error = state.run.outputs.deviations(here.row) * (1 + norm(step / here.sample.spans))
     visible = misses.max(axis=0) > 0.02 * distance * state.weights + 10 * error
     # A narrow curved valley can look like a kink once, so even misses count against one.
     votes = np.where(lopsided & visible, 2, np.where(even, -1, 0)) * jumps(state, other)

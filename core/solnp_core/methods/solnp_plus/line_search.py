@@ -8,7 +8,6 @@ from solnp_core.arrays import Floats, largest
 from solnp_core.methods.solnp_plus.filtering import intervals, sample_at
 from solnp_core.methods.solnp_plus.kinks import jumps, notice_kinks
 from solnp_core.methods.solnp_plus.merit import Merit
-from solnp_core.methods.solnp_plus.point import condensed
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.methods.solnp_plus.step import Step
 from solnp_core.numerics.differences import Stencil, plan_stencil
@@ -31,7 +30,7 @@ class Candidate:
 def best_of(state: State, merit: Merit, points: Floats) -> Asking[Candidate]:
     """Points that were evaluated before cost nothing."""
     points = state.run.space.place(points)
-    values = condensed(state.run.outputs, (yield points))
+    values = state.run.outputs.criteria((yield points))
     gains = np.nan_to_num(merit(state.here.values) - merit(values), nan=-np.inf, neginf=-np.inf)
     best = int(gains.argmax())
     return Candidate(points[best], float(gains[best]))
@@ -49,7 +48,7 @@ def line_search(state: State, step: Step) -> Asking[Candidate | None]:
     blur = 2 * state.noise
     if found.gain > _SUFFICIENT * max(step.gain, 0.0) - blur:
         return found
-    if _restores(state, step, condensed(state.run.outputs, rows[0])):
+    if _restores(state, step, state.run.outputs.criteria(rows[0])):
         return Candidate(whole, 0.0)
     worth_a_gradient = len(probes) >= state.run.n or state.kinked.any()
     if worth_a_gradient and not np.isnan(rows[0, 0]) and (yield from _reveals_kink(state, whole)):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from solnp_core.arrays import Floats
-from solnp_core.methods.solnp_plus.point import condensed, deviations
 from solnp_core.methods.solnp_plus.state import State
 from solnp_core.numerics.differences import evaluate_stencil, plan_stencil
 from solnp_core.numerics.scaling import first_scale
@@ -18,7 +17,7 @@ def enlarge_scales(state: State) -> Asking[bool]:
     run, here, scale = state.run, state.here, state.scale.copy()
     ceiling = first_scale(run.space, np.zeros(run.n))
     sizes = np.maximum(state.weights, 0.1 * np.abs(here.values))
-    blur = 3 * deviations(run.outputs, here.row)
+    blur = 3 * run.outputs.deviations(here.row)
 
     def share(changes: Floats, errors: Floats) -> Floats:
         shares: Floats = (np.maximum(np.abs(changes) - errors, 0.0) / sizes).max(axis=-1)
@@ -31,7 +30,7 @@ def enlarge_scales(state: State) -> Asking[bool]:
         stencil = plan_stencil(run.space, here.x, wider, variables=np.flatnonzero(growing))
         rows = yield from evaluate_stencil(run, stencil, centre=False)
         before = effect.copy()
-        effect[growing] = share(condensed(run.outputs, rows) - here.values, blur)
+        effect[growing] = share(run.outputs.criteria(rows) - here.values, blur)
         growing &= (effect < _LARGE) & (effect >= 3 * before)  # else it saturates, or it failed
         scale = np.where(growing, wider, scale)
     grew = bool((scale > state.scale).any())

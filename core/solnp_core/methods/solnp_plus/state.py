@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from solnp_core.arrays import Flags, Floats, excess, norm
-from solnp_core.methods.solnp_plus.point import Point, deviations
+from solnp_core.methods.solnp_plus.point import Point
 from solnp_core.numerics.intervals import WIDE
 from solnp_core.numerics.scaling import grown_scale
 from solnp_core.run import Incumbent, Run
@@ -55,7 +55,7 @@ class State:
 
     def publish(self) -> None:
         outputs, here = self.run.outputs, self.here
-        jacobian = here.sample.slopes[: outputs.head] if outputs.residuals else None
+        jacobian = here.sample.slopes if outputs.residuals else None
         self.run.incumbent = Incumbent(here.x, here.row, self.multipliers, jacobian)
 
     def rescale(self) -> None:
@@ -98,7 +98,7 @@ class State:
     @property
     def noise(self) -> float:
         """Of the Lagrangian."""
-        return norm(self.lagrangian_weights * deviations(self.run.outputs, self.here.row))
+        return norm(self.lagrangian_weights * self.run.outputs.deviations(self.here.row))
 
     @property
     def negligible(self) -> float:

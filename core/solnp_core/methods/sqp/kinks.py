@@ -3,7 +3,7 @@
 import numpy as np
 
 from solnp_core.arrays import Floats, norm
-from solnp_core.methods.sqp.view import View, combined
+from solnp_core.methods.sqp.view import View
 from solnp_core.numerics.differences import Sample
 
 _NEAR = 0.02  # of the scale
@@ -18,10 +18,10 @@ def crosses_kink(view: View, trial: Sample, multipliers: Floats) -> bool:
     if not (spans.all() and 20 * spans.max() < norm(step) < _NEAR):
         return False
     before, after = (
-        combined(outputs, here.values, sample.slopes) * view.scale / view.weights[:, None]
+        outputs.chain(here.values, sample.slopes) * view.scale / view.weights[:, None]
         for sample in (here, trial)
     )
-    rise = combined(outputs, here.values, trial.values - here.values) / view.weights
+    rise = outputs.chain(here.values, trial.values - here.values) / view.weights
     error = np.abs(rise - (before + after) @ step / 2)
     error -= 5 * view.noise * (1 + norm(step / spans.min(axis=0)))
     jump = np.linalg.norm(after - before, axis=1)

@@ -1,7 +1,7 @@
 """What an SQP search tries at a halt, before it gives that as the reason for stopping."""
 
 from solnp_core.arrays import Floats
-from solnp_core.endings import BLOCKED, FLAT, KINKED
+from solnp_core.endings import BLOCKED, FEASIBLE, FLAT, KINKED
 from solnp_core.methods.sqp.halting import Halt
 from solnp_core.methods.sqp.inspection import better_neighbour
 from solnp_core.methods.sqp.state import State
@@ -12,7 +12,6 @@ from solnp_core.numerics.trust_step import Step
 from solnp_core.result import Status
 from solnp_core.run import Asking, Ending
 
-_FEASIBLE = Ending(Status.CONVERGED, "The point is feasible, and the objective is constant.")
 _ESCAPES = 8
 _SPOILT = 1e-4  # the error that noise may put into a scaled slope
 
@@ -35,7 +34,7 @@ class Recovery:
         if halt is Halt.STUCK or step.edge_force.any():
             return (yield from self._restart(view))
         if view.feasible and state.run.m and self._constant() and not view.objective:
-            return _FEASIBLE
+            return FEASIBLE
         if state.here.missing.any():  # no verdict may rest on a guessed slope
             yield from self._resample(view, state.here.x)
             return BLOCKED if state.here.missing.any() else None
@@ -64,7 +63,7 @@ class Recovery:
         if better is not None:
             return Ending(Status.STALLED)
         if self._constant():
-            return _FEASIBLE if len(state.visited) > 1 else FLAT
+            return FEASIBLE if len(state.visited) > 1 else FLAT
         noisy = view.lagrangian_noise(state.multipliers) > view.negligible
         return self._noise_limited() if noisy else Ending(Status.CONVERGED)
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from solnp_core.arrays import Floats, norm
+from solnp_core.arrays import Floats
 from solnp_core.methods.sqp.units import Units
 from solnp_core.methods.sqp.view import View, build_view, holding
 from solnp_core.numerics.differences import Sample
 from solnp_core.numerics.intervals import NARROWEST, WIDE, WIDEST, noise_interval, uneven
 from solnp_core.numerics.standard_errors import column_errors
-from solnp_core.numerics.trust_step import Step
+from solnp_core.numerics.trust_step import Step, least_penalty
 from solnp_core.run import Incumbent, Run
 
 _HISTORY_ENTRIES = 2e7
-_MOST_SAMPLES = 100
+_MOST_SAMPLES = 46
 _INTERVAL_SHARE = 0.003  # of the step's length
 _LEAST_CURVATURE = 0.3  # assumed for intervals, since a model may not have seen it yet
 
@@ -67,10 +67,7 @@ class State:
     def adopt(self, view: View, step: Step) -> None:
         """Take a step's multipliers, and a penalty that makes the step a descent in merit."""
         self.multipliers = step.multipliers
-        expected = view.models.values_at(step.direction)
-        restored = view.violation - view.limits.violation(expected)
-        needed = 1.5 * (expected[0] - view.models.values[0]) / restored if restored > 0 else 0.0
-        self.penalty = max(needed, 1.2 * norm(self.multipliers), 0.3 * self.penalty, 1e-8)
+        self.penalty = max(least_penalty(view.models, view.limits, step), 0.3 * self.penalty)
         self.units.balance(self._curvature(view))
         self._publish()
 

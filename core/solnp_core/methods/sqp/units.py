@@ -3,7 +3,6 @@
 import numpy as np
 
 from solnp_core.arrays import Flags, Floats
-from solnp_core.methods.sqp.view import combined
 from solnp_core.numerics.differences import Sample
 from solnp_core.numerics.scaling import grown_scale
 from solnp_core.run import Run
@@ -27,7 +26,7 @@ class Units:
 
     def follow(self, here: Sample) -> None:
         run = self._run
-        slopes = np.abs(np.nan_to_num(combined(run.outputs, here.values, here.slopes)))
+        slopes = np.abs(np.nan_to_num(run.outputs.chain(here.values, here.slopes)))
         self.sizes = grown_scale(run.space, self.sizes, here.x)
         steepness = np.maximum(np.linalg.norm(slopes * self.sizes, axis=1), _TINY)
         self._influence = np.maximum(self._influence, (slopes / steepness[:, None]).max(axis=0))
@@ -40,7 +39,7 @@ class Units:
         if not self.weights.all():
             least = np.append(0.0, 0.01 * run.outputs.excess(here.values))
         weights = np.maximum(np.linalg.norm(slopes * self.scale, axis=1), least)
-        values = np.abs(combined(run.outputs, here.values, here.values))
+        values = np.abs(run.outputs.chain(here.values, here.values))
         self.weights = np.where(weights > _TINY, weights, np.where(values > _TINY, values, 1.0))
 
     @property

@@ -6,10 +6,10 @@ import numpy as np
 
 from solnp_core.arrays import EPSILON, Floats, norm
 from solnp_core.numerics.differences import Sample
+from solnp_core.numerics.limits import Limits, limits_about
 from solnp_core.numerics.models import Models
 from solnp_core.numerics.regression import regress
 from solnp_core.numerics.secant import secant_models
-from solnp_core.numerics.trust_step import Limits
 from solnp_core.outputs import Outputs
 from solnp_core.run import Run
 
@@ -17,14 +17,6 @@ _MOST_DATA = 200  # slopes and values in one regression, unless a few gradients 
 _FEWEST_GRADIENTS = 8
 _REGRESSION_VARIABLES = 40
 _REGRESSION_WORK = 1.5e6  # outputs times variables cubed
-
-
-def combined(outputs: Outputs, at: Floats, rows: Floats) -> Floats:
-    """Changes of the outputs, with the residuals' merged into the objective's to first order."""
-    if not outputs.residuals:
-        return rows
-    head = outputs.head
-    return np.concatenate([[2 * at[:head] @ rows[:head]], rows[head:]])
 
 
 def _regressible(run: Run) -> bool:
@@ -57,7 +49,7 @@ class View:
         return (x - self.here.x) / self.scale
 
     def scaled(self, values: Floats) -> Floats:
-        return _objective_first(self.run.outputs, values) / self.weights
+        return self.run.outputs.criteria(values) / self.weights
 
     def merit(self, scaled: Floats, penalty: float) -> float:
         return float(scaled[0]) + penalty * self.limits.violation(scaled)
@@ -101,8 +93,9 @@ def build_view(
     weights: Floats,
     multipliers: Floats,
 ) -> View:
-    outputs, space = run.outputs, run.space
-    noise = np.maximum(_deviations(outputs, here) / weights, 1e-100)
+    outputs = run.outputs
+    rounding = EPSILON * np.abs(np.nan_to_num(here.slopes)) @ np.abs(here.x)
+    noise = np.maximum(outputs.deviations(here.values, rounding) / weights, 1e-100)
     samples = [
         _relative(outputs, sample, here, scale, weights)
         for sample in [here, *_nearest(run, here, others, scale)]
@@ -114,28 +107,9 @@ def build_view(
     if outputs.residuals:
         jacobian = np.nan_to_num(here.slopes[: outputs.head]) * scale
         models.hessians[0] += 2 * jacobian.T @ jacobian / weights[0]
-    models = replace(models, values=_objective_first(outputs, here.values) / weights)
-    lower, upper = outputs.safe_bounds(here.values)
-    limits = Limits(
-        (space.lower - here.x) / scale,
-        (space.upper - here.x) / scale,
-        lower / weights[1:],
-        upper / weights[1:],
-    )
+    models = replace(models, values=outputs.criteria(here.values) / weights)
+    limits = limits_about(run, here.x, here.values, scale, weights)
     return View(run, here, scale, weights, models, limits, noise)
-
-
-def _deviations(outputs: Outputs, here: Sample) -> Floats:
-    rounding = EPSILON * np.abs(np.nan_to_num(here.slopes)) @ np.abs(here.x)
-    deviation = outputs.noise.deviation(here.values) + rounding
-    if not outputs.residuals:
-        return deviation
-    spread = deviation * (2 * np.abs(here.values) + deviation)
-    return np.append(norm(spread[: outputs.head]), outputs.constraints(deviation))
-
-
-def _objective_first(outputs: Outputs, values: Floats) -> Floats:
-    return np.append(outputs.objective(values), outputs.constraints(values))
 
 
 def _nearest(run: Run, here: Sample, others: list[Sample], scale: Floats) -> list[Sample]:
@@ -157,8 +131,8 @@ def _relative(
     return replace(
         sample,
         x=(sample.x - here.x) / scale,
-        values=combined(outputs, here.values, sample.values - here.values) / weights,
-        slopes=combined(outputs, here.values, sample.slopes) * scale / weights[:, None],
+        values=outputs.chain(here.values, sample.values - here.values) / weights,
+        slopes=outputs.chain(here.values, sample.slopes) * scale / weights[:, None],
         offsets=sample.offsets / scale,
         spans=sample.spans / scale,
     )
