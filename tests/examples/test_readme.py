@@ -11,11 +11,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-README = (ROOT / "README.md").read_text()
 
 
-def block(containing):
-    blocks = re.findall(r"```\w+\n(.*?)```", README, re.DOTALL)
+def block(containing, page="README.md"):
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     (found,) = [text for text in blocks if containing in text]
     return found
 
@@ -69,8 +68,9 @@ def test_a_problem_of_ones_own(tmp_path):
     assert "converged" in shell(block("solnp init"), tmp_path)
 
 
-def test_scipys_arguments(tmp_path):
-    script = block("solnp.minimize")
+@pytest.mark.parametrize("page", ["README.md", "docs/methods.md"])
+def test_python_prints_what_its_comment_says(tmp_path, page):
+    script = block("import solnp", page)
     (tmp_path / "script.py").write_text(script)
     assert shell("python script.py", tmp_path).strip() == script.split("# ")[-1].strip()
 
