@@ -9,6 +9,7 @@ from solnp_core.outputs import NOISE_MARGIN, Outputs
 from solnp_core.result import EvaluatedPoint
 from solnp_core.space import Space
 
+_OVERFLOW = 1e150  # as good as infinite: programs flag failure so, and its square overflows
 _CONTENDERS = 200
 _LUCKY_SHARE = 0.01
 
@@ -35,7 +36,8 @@ class Ledger:
         return self._rows[self._index_of[key]] if key in self._index_of else None
 
     def add(self, keys: list[bytes], points: Floats, rows: Floats) -> None:
-        succeeded = np.isfinite(rows).all(axis=1) & np.isfinite(self._outputs.objective(rows))
+        sizes = np.abs(self._outputs.criteria(rows))
+        succeeded = (sizes < _OVERFLOW).all(axis=1)
         rows = np.where(succeeded[:, None], rows, np.nan)
         self.failures += int((~succeeded).sum())
         for key, x, row, ok in zip(keys, points, rows, succeeded, strict=True):

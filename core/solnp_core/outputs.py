@@ -9,6 +9,7 @@ from solnp_core.problem import Problem
 
 NOISE_MARGIN = 3.0
 """Standard deviations within which two values cannot be told apart."""
+_BOUND_MULTIPLE = 30.0
 
 
 class Outputs:
@@ -23,7 +24,10 @@ class Outputs:
         self.sizes = np.zeros(self.count)
         """Each output's own scale. It only grows, so a feasible point stays feasible."""
         bounds = np.abs([self.lower, self.upper])
-        self.sizes[self.head :] = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        # However large its values were far away, a constraint is as small as its bound says.
+        self._largest_scale = np.minimum(
+            _BOUND_MULTIPLE * np.where(bounds > 0, bounds, np.inf).min(axis=0), 1.0
+        )
         self.varied = np.zeros(self.count, dtype=bool)
         """Whether each output has been seen to change."""
         self._first: Floats | None = None
@@ -82,7 +86,7 @@ class Outputs:
 
     def tolerances(self) -> Floats:
         """The excess that the user allows each constraint."""
-        return self._tolerance * np.minimum(1.0, self.constraints(self.sizes))
+        return self._tolerance * np.minimum(self._largest_scale, self.constraints(self.sizes))
 
     def allowance(self, values: Floats) -> Floats:
         """The tolerances, widened to what rounding error and noise leave unknown."""

@@ -49,6 +49,11 @@ class Incumbent:
     """The norm of the error in each column of the residuals' part, if it is known."""
 
 
+def _fitting(n: int) -> int:
+    """How many points a batch may hold."""
+    return max(_BATCH_ENTRIES // max(n, 1), 1)
+
+
 class Run:
     """Points are over the free variables, in the user's units."""
 
@@ -60,7 +65,7 @@ class Run:
         self.tolerance = options.tolerance
         self.random = np.random.default_rng(options.seed)
         # These two may change between batches: read them afresh for each.
-        self.parallelism = options.parallelism or self.n + 1
+        self.parallelism = options.parallelism or min(self.n + 1, _fitting(self.n))
         self.max_evaluations = options.max_evaluations or EVALUATIONS_PER_VARIABLE * problem.n
         self.method = ""
         self.incumbent: Incumbent | None = None
@@ -75,8 +80,7 @@ class Run:
     @property
     def largest_batch(self) -> int:
         """Whole rounds that fit in memory. Longer lists of points are asked for in pieces."""
-        rounds = _BATCH_ENTRIES // (max(self.n, 1) * self.parallelism)
-        return self.parallelism * max(rounds, 1)
+        return self.parallelism * max(_fitting(self.n) // self.parallelism, 1)
 
     def fork(self, parallelism: int) -> Self:
         """A view for one of several local searches, with an incumbent of its own."""

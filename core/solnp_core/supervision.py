@@ -11,6 +11,7 @@ from solnp_core.result import EvaluatedPoint, Status
 from solnp_core.run import Asking, Ending, Incumbent, Run
 
 _SEARCHES = 4
+_BOTTOMLESS = -1e100
 _FAR = 1e15  # times a variable's first scale: beyond it, the start is lost in rounding
 
 
@@ -69,4 +70,5 @@ def early_ending(run: Run, best: EvaluatedPoint | None, options: Options) -> End
     x = best.x[space.free]
     open_ended = np.isinf(np.where(x > space.start, space.upper, space.lower))
     far = np.abs(x - space.start) > _FAR * np.maximum(first_scale(space, space.start), 1.0)
-    return Ending(Status.UNBOUNDED) if (far & open_ended).any() else None
+    unbounded = (far & open_ended).any() or best.objective < _BOTTOMLESS
+    return Ending(Status.UNBOUNDED) if unbounded else None

@@ -119,15 +119,16 @@ def test_points_lie_on_the_grid_that_an_input_deck_can_express(method):
 
 
 @pytest.mark.parametrize("method", [name for name, method in METHODS.items() if method.local])
-def test_a_start_of_rounding_dust_is_not_taken_for_the_answer(method):
+@pytest.mark.parametrize(("start", "upper", "unit"), [(1e-26, np.inf, 1), (0, 9e6, 1e6)])
+def test_a_start_near_zero_is_not_taken_for_the_answer(method, start, upper, unit):
     residuals = 3 * METHODS[method].needs_residuals
 
     def outputs(x):
-        misfit = np.append(x - [2, 3], 1)
+        misfit = np.append(x / [unit, 1] - [2, 3], 1)
         return misfit if residuals else misfit @ misfit
 
-    result = finish(Solver(Problem([1e-26, 1], residuals=residuals), method), outputs)
-    assert result.x == pytest.approx([2, 3], abs=0.01)
+    problem = Problem([start, 1], 0, [upper, 9], residuals=residuals)
+    assert finish(Solver(problem, method), outputs).x / [unit, 1] == pytest.approx([2, 3], abs=0.01)
 
 
 def bowl(x):
@@ -151,10 +152,38 @@ def test_a_target_stops_only_at_a_feasible_point():
     assert 4 - 1e-5 <= result.objective <= 10
 
 
-def test_a_tiny_constraint_is_not_met_by_default():
-    problem = Problem([0.0, 0.0], constraint_lower=[2e-12], constraint_upper=[2e-12])
-    result = finish(Solver(problem), lambda x: [x @ x, 1e-12 * x.sum()])
+@pytest.mark.parametrize(("lower", "upper"), [(2e-12, 2e-12), (2e-12, 1), (0, 1e20)])
+def test_a_tiny_constraint_is_not_met_by_default(lower, upper):
+    problem = Problem([0.0, 0.0], constraint_lower=[lower], constraint_upper=[upper])
+    result = finish(Solver(problem), lambda x: [x @ x, 1e-12 * (x.sum() - 2) + lower])
     assert result.x == pytest.approx([1, 1], rel=1e-4)
+
+
+def test_a_tiny_constraint_stays_tiny_after_a_far_start():
+    problem = Problem([100.0, 100.0], constraint_upper=[2e-9])
+    result = finish(Solver(problem), lambda x: [-x.sum(), 1e-9 * (x**4).sum()])
+    assert result.x == pytest.approx([1, 1], rel=1e-3)
+
+
+@every_method
+def test_a_huge_flag_value_is_a_failed_evaluation(method):
+    residuals = 2 * METHODS[method].needs_residuals
+
+    def outputs(x):
+        misfit = x - 1 if x[0] < 1.5 else np.full(2, 1e149)
+        return misfit if residuals else misfit @ misfit
+
+    problem = Problem([-4, 3], -9, 9, residuals=residuals)
+    result = finish(Solver(problem, method, max_evaluations=200), outputs)
+    assert result.x == pytest.approx([1, 1], abs=0.01)
+
+
+def test_no_batch_is_n_by_n():
+    assert len(Solver(Problem(np.ones(10_000))).ask()) <= 100
+
+
+def test_an_objective_that_overflows_downwards_is_unbounded():
+    assert finish(Solver(Problem([1.0])), lambda x: -np.exp(min(x[0], 700))).status == "unbounded"
 
 
 def test_an_excess_within_rounding_error_is_allowed_and_named():

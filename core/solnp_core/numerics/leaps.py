@@ -7,17 +7,18 @@ from solnp_core.numerics.differences import Stencil, evaluate_stencil
 from solnp_core.numerics.scaling import first_scale
 from solnp_core.run import Asking, Run
 
-_TINY = 1e-4  # of the scale that a start at 0 would have had
-_RUNGS = np.array([1e-6, 1e-4, 1e-2, 0.3])  # of that scale
+_TINY = 1e-4  # of half the range, or of 1 where there is none
+_RUNGS = np.array([1e-6, 1e-4, 1e-2, 0.3])  # of the same
 
 
 def leap_from_near_zero(run: Run, x: Floats, values: Floats) -> Asking[None]:
-    """A start such as 1e-20 may be the variable's size, or may stand for 0.
+    """A start such as 1e-20, or 0 in a wide range, may say nothing of the variable's size.
 
-    It stands for 0 if doubling it changes nothing. The ledger keeps what the leaps then find.
+    That shows when a step of that size changes nothing. The ledger keeps what the leaps then find.
     """
     space, outputs = run.space, run.outputs
-    unsized = first_scale(space, np.zeros(run.n))
+    width = space.upper - space.lower
+    unsized = np.where(np.isfinite(width), width / 2, 1.0)
     size = np.maximum(first_scale(space, space.start), np.abs(x))
     tiny = np.flatnonzero(size < _TINY * unsized)
     if not len(tiny):

@@ -218,3 +218,8 @@ def test_it_reaches_the_papers_tumor_size(shift, accuracy):
         target=2.41949,
     )
     assert result.status == "target_reached"
+
+
+def test_a_loose_tolerance_does_not_stop_on_the_floor_of_a_valley():
+    result = solve(lambda x, y: 100 * (y - x * x) ** 2 + (1 - x) ** 2, [-1.2, 1], tolerance=1e-2)
+    assert result.objective < 0.1

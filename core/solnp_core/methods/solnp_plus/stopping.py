@@ -17,6 +17,7 @@ from solnp_core.run import Ending
 
 LENIENCY = 10.0
 """Times the tolerance: stationary enough at a kink, or once a restart has gained nothing."""
+_LONGEST_REACH = 0.1
 _REACH = 1e-3  # of the scale: the gradient may gain no more than the tolerance over this distance
 _CLOSER = 0.003  # the least fall in the violation that counts, as a share of it
 _MEMORY = 50
@@ -71,7 +72,9 @@ def is_stationary(state: State, step: Step, leniency: float = 1.0) -> bool:
     noise = state.noise if is_noisy(state) or not state.kinked.any() else 0.0
     error = 3 * noise / sample.spans + state.hessian.diagonal() * grid
     slope = state.weights[0] * norm(step.slope) - norm(np.nan_to_num(error * state.scale, posinf=0))
-    return bool(_REACH * slope <= little)
+    # The coarser the accuracy, the farther a gentle slope must be followed to gain that much.
+    coarseness = state.negligible / max(abs(float(state.here.values[0])), state.negligible, 1e-300)
+    return bool(min(max(_REACH, coarseness**0.5), _LONGEST_REACH) * slope <= little)
 
 
 def better_halt(state: State, before: Halt, after: Halt) -> Halt:
