@@ -2,22 +2,31 @@
 
 import contextlib
 import faulthandler
+import fcntl
 import importlib
 import os
 import resource
 import sys
+import termios
 import time
 import traceback
-from collections.abc import Callable
-from multiprocessing.connection import Connection
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 from solnp_workers.child import descendants, outputs
+from solnp_workers.child.channel import Channel
 from solnp_workers.child.command import Command, MissingProgramError
 from solnp_workers.child.freshness import Freshness
 from solnp_workers.child.function import Function
-from solnp_workers.child.protocol import Answer, Request, Setup, Specification, python_command
+from solnp_workers.child.protocol import (
+    Answer,
+    Request,
+    Setup,
+    Specification,
+    Streak,
+    python_command,
+)
 from solnp_workers.outcome import RunError
 
 _MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
@@ -26,8 +35,8 @@ _OWN_FRAMES = (str(Path(__file__).parent), str(Path(importlib.__file__).parent),
 
 def start(descriptor: int) -> NoReturn:
     """Take on the simulator's surroundings in a process that has just been forked."""
-    channel = Connection(descriptor)
-    setup: Setup = channel.recv()
+    channel = Channel(descriptor)
+    setup: Setup = channel.receive()
     if setup.folder:
         os.chdir(setup.folder)
     paths = [setup.folder or "", *setup.module_path]
@@ -44,24 +53,58 @@ def start(descriptor: int) -> NoReturn:
 
 def main(descriptor: str, *paths: str) -> NoReturn:
     """Where a child with an interpreter of its own goes on."""
-    _serve(Connection(int(descriptor)), *paths)
+    _serve(Channel(int(descriptor)), *paths)
 
 
-def _serve(channel: Connection, *paths: str) -> NoReturn:
-    os.set_inheritable(channel.fileno(), False)
+def _serve(channel: Channel, *paths: str) -> NoReturn:
+    os.set_inheritable(channel.descriptor, False)
     _prepare(*paths)
     pid, freshness = os.getpid(), Freshness()
     with contextlib.suppress(EOFError, OSError):
-        simulator, answer = _load(channel.recv())
-        while os.getpid() == pid:  # a simulator may fork, and return on both sides
+        for answer in _answers(channel, freshness):
+            if os.getpid() != pid:  # a simulator may fork, and return on both sides
+                break
             freshness.note_new_modules()
             channel.send(answer)
-            if simulator is None:
-                break
-            request: Request = channel.recv()
-            stale = freshness.is_stale_for(request.job)
-            answer = Answer(stale=True) if stale else _run(simulator, request)
     os._exit(0)
+
+
+def _answers(channel: Channel, freshness: Freshness) -> Iterator[Answer]:
+    pipes = os.dup(1), os.dup(2)  # the simulator may redirect its streams
+    simulator, answer = _load(channel.receive())
+    yield answer
+    while simulator is not None:
+        message: Request | Streak = channel.receive()
+        streak = message if isinstance(message, Streak) else Streak([message], until=0.0)
+        if freshness.is_stale_for(streak.requests[0].job):
+            yield Answer(stale=True)
+        else:
+            yield from _run_streak(simulator, streak, pipes)
+
+
+def _run_streak(
+    simulator: Function | Command, streak: Streak, pipes: tuple[int, int]
+) -> Iterator[Answer]:
+    for request in streak.requests[:-1]:
+        answer = _run(simulator, request)
+        # The clock comes last: an empty pipe proves silence only while the worker is not reading.
+        answer.goes_on = (
+            answer.error is None and all(map(_is_empty, pipes)) and time.monotonic() < streak.until
+        )
+        yield answer
+        if not answer.goes_on:
+            return
+        if time.monotonic() >= streak.until:  # the worker may have missed that answer
+            yield Answer(skipped=True)
+            return
+    yield _run(simulator, streak.requests[-1])
+
+
+def _is_empty(pipe: int) -> bool:
+    try:
+        return not any(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)))
+    except OSError:
+        return False
 
 
 def _prepare(first_folder: str, *last_folders: str) -> None:
@@ -98,7 +141,7 @@ def _run(simulator: Function | Command, request: Request) -> Answer:
 
 def _attempt(action: Callable[[], Any], answer: Answer) -> Any:
     """The action's result, or None. Its error, time and memory go into the answer."""
-    started = time.perf_counter()
+    answer.started, started = time.time(), time.perf_counter()
     try:
         return action()
     except BaseException as error:

@@ -50,8 +50,8 @@ def _named(result: Any) -> dict[str, Any]:
 
 
 def _numbers(value: Any) -> float | list[float] | None:
-    if type(value) is float:
-        return value
+    if isinstance(value, float):
+        return float(value)
     try:
         array = np.ma.asarray(value) if hasattr(value, "mask") else np.asarray(value)
         if array.ndim > 1 or array.dtype.kind not in "biufO":

@@ -34,6 +34,18 @@ class Request(NamedTuple):
     folder: str | None = None
 
 
+class Streak(NamedTuple):
+    """Requests to run in turn, for as long as each succeeds and prints nothing.
+
+    None but the first starts after `until`, and the worker reads no output before then. So
+    whatever is printed, and any crash or time-out, belongs to the last run that started.
+    """
+
+    requests: list[Request]
+    until: float
+    """By `time.monotonic`, which all processes share on Linux."""
+
+
 @dataclass
 class Answer:
     """How loading, or one run, went."""
@@ -44,6 +56,11 @@ class Answer:
     """The error is of a kind that a badly installed worker gives."""
     stale: bool = False
     """Nothing was run, because the simulator's modules have changed since they were loaded."""
+    goes_on: bool = False
+    """Another answer follows, for the streak's next request."""
+    skipped: bool = False
+    """Nothing was run, because the streak's time was up."""
+    started: float = 0.0
     seconds: float = 0.0
     peak_memory: int = 0
 

@@ -10,6 +10,7 @@ from distributed import Worker, WorkerPlugin
 
 from solnp_workers.child.protocol import Request
 from solnp_workers.host.ledger import Ledger, Run
+from solnp_workers.host.process import Child
 from solnp_workers.host.runner import Runner, Simulator
 from solnp_workers.host.switch import KillSwitch
 from solnp_workers.messages import Assignment, HostOptions, Reply
@@ -60,19 +61,21 @@ class Host(WorkerPlugin):
 
     def _evaluate_several(self, simulator: Simulator, assignment: Assignment) -> Reply:
         """Run quick points in turn, but let no slow one hold back those before or after it."""
-        runs = [self.ledger.enter(assignment, 0)]
+        requests = [
+            Request(point, assignment.needed, assignment.job) for point in assignment.points
+        ]
+        quick, child = self._runner.run_streak(simulator, requests)
+        runs = [self.ledger.enter(assignment, len(quick))]
         answering = threading.Lock()
 
         def work() -> None:
-            for position in range(len(assignment.points)):
-                if position:
-                    if not answering.acquire(blocking=False):
-                        return
-                    runs.append(self.ledger.enter(assignment, position))
-                    answering.release()
-                self._carry_out(runs[-1], simulator, assignment)
-                if runs[-1].lost:
+            self._carry_out(runs[0], simulator, assignment, child)
+            for position in range(len(quick) + 1, len(requests)):
+                if runs[-1].lost or not answering.acquire(blocking=False):
                     return
+                runs.append(self.ledger.enter(assignment, position))
+                answering.release()
+                self._carry_out(runs[-1], simulator, assignment)
 
         thread = threading.Thread(target=work, daemon=True)
         thread.start()
@@ -80,13 +83,15 @@ class Host(WorkerPlugin):
         answering.acquire()
         running = not runs[-1].ended.is_set()
         ended = runs[:-1] if running else runs
-        return Reply([self.ledger.hand_over(run.id) for run in ended], running)
+        return Reply(quick + [self.ledger.hand_over(run.id) for run in ended], running)
 
-    def _carry_out(self, run: Run, simulator: Simulator, assignment: Assignment) -> None:
+    def _carry_out(
+        self, run: Run, simulator: Simulator, assignment: Assignment, child: Child | None = None
+    ) -> None:
         request = Request(assignment.points[run.id.position], assignment.needed, assignment.job)
         try:
-            if not run.switch.pulled.is_set():
-                run.result = self._runner.evaluate(simulator, request, run.switch)
+            if child or not run.switch.pulled.is_set():  # the switch kills a child that has begun
+                run.result = self._runner.evaluate(simulator, request, run.switch, child)
         finally:
             run.ended.set()
 

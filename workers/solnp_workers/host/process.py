@@ -8,17 +8,18 @@ import socket
 import subprocess
 import threading
 import time
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 import psutil
 
+from solnp_workers.child.channel import Channel
 from solnp_workers.child.descendants import kill_group
-from solnp_workers.child.protocol import INTEGER, Answer, python_command
+from solnp_workers.child.protocol import INTEGER, Answer, Streak, python_command
 from solnp_workers.host.limits import Ending, Limits, Tail
 
 _MEMORY_INTERVAL = 0.05
 _LONGEST_POLL = 3600.0
+_GATHER_SECONDS = 0.001  # waking for each answer of a streak would cost more than the run
 
 
 class LauncherLostError(OSError):
@@ -80,10 +81,11 @@ class Child:
             launcher.spawn([theirs for _, theirs in pairs])
             on_failure.pop_all()
         channel, lifeline, stdout, stderr = (ours for ours, _ in pairs)
-        self._channel = Connection(channel)
+        self._channel = Channel(channel)
         self._lifeline = socket.socket(fileno=lifeline)
         self._lock = threading.Lock()
         self._pid: int | None = None
+        self._asked = False  # by a streak, for the run that the next call is about
         self.load_seconds = 0.0
         self._pipes = {stdout: Tail(), stderr: Tail()}
         self.stdout, self.stderr = self._pipes.values()
@@ -98,6 +100,21 @@ class Child:
         """An idle child sends nothing, so news on either socket is of its death."""
         return not self._channel.closed and all(fd in self._pipes for fd, _ in self._poll.poll(0))
 
+    def run_streak(self, streak: Streak) -> list[Answer]:
+        """The answers that went on. The request after those must be the next `call`."""
+        channel, inbox = self._channel, self._channel.inbox
+        self._asked = True
+        with contextlib.suppress(OSError, EOFError):  # the next call finds out what happened
+            channel.send(streak)
+            while not inbox or inbox[-1].goes_on:
+                time.sleep(_GATHER_SECONDS)
+                left = streak.until - time.monotonic()
+                if _readable(channel.descriptor, max(left, 0)):
+                    channel.take_in()
+                elif left <= 0:
+                    break
+        return [inbox.popleft() for answer in list(inbox) if answer.goes_on]
+
     def call(self, limits: Limits, *messages: object) -> Answer | Ending:
         """Send the messages and wait for one answer. An ending means that the child is dead."""
         self.stdout.clear()
@@ -105,15 +122,13 @@ class Child:
         if self._pid is None:
             self._pid = self._read_lifeline()
         try:
-            for message in messages:
-                self._channel.send(message)
-            result = self._watch(limits)
+            result = self._ask(limits, messages)
         except (OSError, EOFError):
             result = None
         if isinstance(result, Answer):
             return result
         # A child that has closed its channel is about to end with a code of its own.
-        if result is not None or not _readable(self._lifeline, seconds=5):
+        if result is not None or not _readable(self._lifeline.fileno(), seconds=5):
             self.kill()
         code = self._read_lifeline()
         self._drain()
@@ -132,20 +147,37 @@ class Child:
                 for descriptor in self._pipes:
                     os.close(descriptor)
 
+    def _ask(self, limits: Limits, messages: tuple[object, ...]) -> Answer | Ending | None:
+        asked, self._asked = self._asked, False
+        if asked:
+            result = self._watch(limits)
+            if not isinstance(result, Answer):
+                return result
+            if result.goes_on:  # too late for its streak, so the next request is skipped
+                after = self._watch(limits)
+                if not (isinstance(after, Answer) and after.skipped):
+                    self.close()
+            if not result.skipped:
+                return result
+        for message in messages:
+            self._channel.send(message)
+        return self._watch(limits)
+
     def _watch(self, limits: Limits) -> Answer | Ending | None:
         """Wait for the answer, for a limit to be passed, or (None) for the child to end."""
         now = time.monotonic()
         deadline = now + (limits.seconds or math.inf)
         next_measure = now + _MEMORY_INTERVAL if limits.memory else math.inf
         while True:
-            wait = min(deadline - now, next_measure - now, _LONGEST_POLL)
+            answered = bool(self._channel.inbox)
+            wait = 0 if answered else min(deadline - now, next_measure - now, _LONGEST_POLL)
             ready = dict(self._poll.poll(math.ceil(1000 * max(wait, 0))))
             if ready.keys() & self._pipes.keys():
                 self._drain()
             if self.stdout.total + self.stderr.total > limits.output:
                 return limits.flooded()
-            if self._channel.fileno() in ready:
-                answer: Answer = self._channel.recv()
+            if answered or self._channel.descriptor in ready:
+                answer: Answer = self._channel.receive()
                 return limits.exceeded_by(answer.peak_memory) or answer
             if self._lifeline.fileno() in ready:
                 return None
@@ -193,7 +225,7 @@ def _socket_pair() -> tuple[int, int]:
     return ours.detach(), theirs.detach()
 
 
-def _readable(connection: socket.socket, seconds: float) -> bool:
+def _readable(descriptor: int, seconds: float) -> bool:
     poll = select.poll()
-    poll.register(connection, select.POLLIN)
+    poll.register(descriptor, select.POLLIN)
     return bool(poll.poll(1000 * seconds))

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from solnp_workers.child.protocol import STDERR_FILE, STDOUT_FILE, Answer, Request, Setup
+from solnp_workers.child.protocol import STDERR_FILE, STDOUT_FILE, Answer, Request, Setup, Streak
 from solnp_workers.decoding import storable
 from solnp_workers.environment import simulator_environment
 from solnp_workers.host import folders
@@ -26,6 +26,7 @@ _FILES_PER_SLOT = 16  # four for each of a busy child, two idle ones and one tha
 _SHUTDOWN_LAG = 1.0
 _QUICK_LOAD = 0.1
 _WARMING_SECONDS = 1.5
+_STREAK_SECONDS = 0.02
 _NOT_INSTALLED = re.compile(r"ModuleNotFoundError|error while loading shared libraries")
 
 
@@ -40,6 +41,13 @@ class Simulator:
         )
         self.load_limits = dataclasses.replace(
             self.limits, seconds=registration.load_timeout, seconds_setting="load_timeout"
+        )
+        # During a streak nobody watches the limits, and only Linux tells a child that it printed.
+        self.allows_streaks = (
+            sys.platform == "linux"
+            and registration.kind == "python"
+            and registration.memory_limit is None
+            and (registration.timeout is None or registration.timeout >= 10 * _STREAK_SECONDS)
         )
 
 
@@ -78,10 +86,27 @@ class Runner:
             self._warm_other_slots(simulator, switch)
         return None
 
-    def evaluate(self, simulator: Simulator, request: Request, switch: KillSwitch) -> Result:
+    def run_streak(
+        self, simulator: Simulator, requests: list[Request]
+    ) -> tuple[list[Result], Child | None]:
+        """Run the first requests without a round trip for each, while they are quick and quiet.
+
+        At least one is left. The child may have begun it, and must be passed to `evaluate`.
+        """
+        child = self.pool.take(simulator.digest) if simulator.allows_streaks else None
+        if child is None:
+            return [], None
+        answers = child.run_streak(Streak(requests, time.monotonic() + _STREAK_SECONDS))
+        outcomes = [Outcome("ok", a.outputs, started=a.started, seconds=a.seconds) for a in answers]
+        return list(map(Result, outcomes)), child
+
+    def evaluate(
+        self, simulator: Simulator, request: Request, switch: KillSwitch, child: Child | None = None
+    ) -> Result:
         try:
             for attempt in range(1, simulator.registration.retries + 2):
-                result = self._attempt(simulator, request, attempt, switch)
+                result = self._attempt(simulator, request, attempt, switch, child)
+                child = None
                 if result.outcome and result.outcome.status == "ok":
                     break
         except (RunInterruptedError, LauncherLostError):
@@ -125,11 +150,16 @@ class Runner:
         return child
 
     def _attempt(
-        self, simulator: Simulator, request: Request, attempt: int, switch: KillSwitch
+        self,
+        simulator: Simulator,
+        request: Request,
+        attempt: int,
+        switch: KillSwitch,
+        child: Child | None,
     ) -> Result:
         with self._new_folder(simulator) as folder:
             request = request._replace(folder=str(folder) if folder else None)
-            answer, outcome = self._call(simulator, request, switch)
+            answer, outcome = self._call(simulator, request, switch, child)
             outcome = dataclasses.replace(outcome, attempts=attempt) if attempt > 1 else outcome
             if outcome.status == "ok":
                 return Result(outcome)
@@ -139,10 +169,10 @@ class Runner:
             return Result(outcome, suspect=suspect or bool(_NOT_INSTALLED.search(outcome.stderr)))
 
     def _call(
-        self, simulator: Simulator, request: Request, switch: KillSwitch
+        self, simulator: Simulator, request: Request, switch: KillSwitch, child: Child | None
     ) -> tuple[Answer | Ending, Outcome]:
         while True:
-            child = self.pool.take(simulator.digest) or self._load(simulator, switch)
+            child = child or self.pool.take(simulator.digest) or self._load(simulator, switch)
             started, clock = time.time(), time.monotonic()
             with switch.guarding(child):
                 answer = child.call(simulator.limits, request)
@@ -154,6 +184,7 @@ class Runner:
                 self.pool.put(simulator.digest, child)
                 return answer, outcome
             child.close()
+            child = None
 
     @contextlib.contextmanager
     def _new_folder(self, simulator: Simulator) -> Iterator[Path | None]:
@@ -196,7 +227,7 @@ def _outcome(answer: Answer | Ending, child: Child, started: float, seconds: flo
         status, outputs = answer.status, {}
     else:
         status = "ok" if answer.error is None else "failed"
-        outputs, seconds = answer.outputs, answer.seconds
+        outputs, started, seconds = answer.outputs, answer.started, answer.seconds
     return Outcome(
         status,
         outputs,
