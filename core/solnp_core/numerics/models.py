@@ -17,6 +17,11 @@ class Models:
     hessians: Floats
     """(1 + m, n, n)"""
 
+    @property
+    def bends(self) -> Floats:
+        """(1 + m, n): the second derivatives along the axes."""
+        return self.hessians.diagonal(axis1=1, axis2=2)
+
     def values_at(self, step: Floats) -> Floats:
         return self.values + (self.gradients + self.hessians @ step / 2) @ step
 
@@ -35,6 +40,10 @@ class LeanModels(Models):
 
     diagonals: Floats
     """(m, n)"""
+
+    @property
+    def bends(self) -> Floats:
+        return np.vstack([self.hessians[0].diagonal(), self.diagonals])
 
     def values_at(self, step: Floats) -> Floats:
         bends = np.append(self.hessians[0] @ step @ step, self.diagonals @ step**2)

@@ -141,6 +141,16 @@ def test_a_failing_start_is_stepped_around():
     assert solve(function, Problem([3.0, 3.0]), "sqp").x == pytest.approx([1, 1], abs=1e-3)
 
 
+def test_no_convergence_while_a_binding_constraint_has_slack():
+    def outputs(points):
+        x, y, top = points.T
+        pieces = [3 * x**2 + 50 * (x - y**4 + side) ** 2 - top for side in (-1, 1)]
+        return np.column_stack([top, *pieces])
+
+    result = solve(outputs, Problem([0.1, 0.1, 0], constraint_upper=[0, 0]), "sqp")
+    assert result.objective == pytest.approx(50, rel=1e-5)
+
+
 def test_residuals_with_a_constraint_use_the_gauss_newton_model():
     def outputs(points):
         return np.column_stack([rosenbrock_residuals(points), (points**2).sum(axis=1)])

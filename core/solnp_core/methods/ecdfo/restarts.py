@@ -53,7 +53,7 @@ def _woken_scale(run: Run, plan: Plan) -> Asking[Floats]:
     slight = np.append(of_objective, 1e-2 * sizes)
     gentle = (np.abs(plan.models.gradients.T) <= slight).all(axis=1)
     models = plan.models
-    straight = (np.abs(models.hessians.diagonal(axis1=1, axis2=2).T) <= slight).all(axis=1)
+    straight = (np.abs(models.bends.T) <= slight).all(axis=1)
     widest = np.minimum(run.space.upper - run.space.lower, _LARGEST_GROWTH * unsized)
     ceiling = np.where(straight & (plan.scale >= unsized / 100), widest, unsized)
     suspects = np.flatnonzero(gentle & (plan.scale < ceiling / 100))

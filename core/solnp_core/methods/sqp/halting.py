@@ -65,7 +65,7 @@ class Progress:
         """Whether the slope is gone. A small gain alone may come of overrated curvature."""
         gradient = np.append(1.0, step.multipliers) @ view.models.gradients
         slope = norm(gradient + step.bound_multipliers + step.edge_force)
-        if slope * _FLAT_DISTANCE > view.negligible:
+        if max(slope * _FLAT_DISTANCE, view.unused_slack(step) / 3) > view.negligible:
             return False
         recent = self._objectives[-_IDLE:]
         if len(recent) == _IDLE and np.ptp(recent) <= view.negligible * view.weights[0]:

@@ -17,6 +17,7 @@ def crosses_kink(view: View, trial: Sample, multipliers: Floats) -> bool:
     spans = np.array([here.spans, trial.spans]) / view.scale
     if not (spans.all() and 20 * spans.max() < norm(step) < _NEAR):
         return False
+    binding = np.append(True, multipliers != 0)
     before, after = (
         outputs.chain(here.values, sample.slopes) * view.scale / view.weights[:, None]
         for sample in (here, trial)
@@ -24,6 +25,8 @@ def crosses_kink(view: View, trial: Sample, multipliers: Floats) -> bool:
     rise = outputs.chain(here.values, trial.values - here.values) / view.weights
     error = np.abs(rise - (before + after) @ step / 2)
     error -= 5 * view.noise * (1 + norm(step / spans.min(axis=0)))
+    offsets = (here.offsets + trial.offsets) / 2 / view.scale
+    error -= np.abs(view.models.bends) @ np.abs(offsets * step)  # the bias of one-sided slopes
     jump = np.linalg.norm(after - before, axis=1)
     broken = error > np.maximum(0.15 * np.abs((after - before) @ step), 0.02 * jump * norm(step))
-    return bool((broken & (jump > _JUMP) & np.append(True, multipliers != 0)).any())
+    return bool((broken & (jump > _JUMP) & binding).any())

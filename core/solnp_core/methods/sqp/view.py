@@ -10,6 +10,7 @@ from solnp_core.numerics.limits import Limits, limits_about
 from solnp_core.numerics.models import Models
 from solnp_core.numerics.regression import regress
 from solnp_core.numerics.secant import secant_models
+from solnp_core.numerics.trust_step import Step
 from solnp_core.outputs import Outputs
 from solnp_core.run import Run
 
@@ -54,10 +55,19 @@ class View:
     def merit(self, scaled: Floats, penalty: float) -> float:
         return float(scaled[0]) + penalty * self.limits.violation(scaled)
 
+    @property
+    def _slack(self) -> Floats:
+        values, limits = self.models.values[1:], self.limits
+        return np.minimum(values - limits.constraint_lower, limits.constraint_upper - values)
+
+    def unused_slack(self, step: Step) -> float:
+        """What the constraints that have multipliers would gain by reaching their bounds."""
+        binding = step.multipliers != 0
+        return float(np.abs(step.multipliers[binding]) @ np.maximum(self._slack[binding], 0.0))
+
     def merit_noise(self, penalty: float) -> float:
-        values, limits, noise = self.models.values[1:], self.limits, self.noise[1:]
-        slack = np.minimum(values - limits.constraint_lower, limits.constraint_upper - values)
-        return float(self.noise[0]) + penalty * norm(noise[slack <= 6 * noise])
+        noise = self.noise[1:]
+        return float(self.noise[0]) + penalty * norm(noise[self._slack <= 6 * noise])
 
     def lagrangian_noise(self, multipliers: Floats) -> float:
         return norm(np.append(1.0, multipliers) * self.noise)
