@@ -37,7 +37,7 @@ class Ledger:
 
     def add(self, keys: list[bytes], points: Floats, rows: Floats) -> None:
         sizes = np.abs(self._outputs.criteria(rows))
-        succeeded = (sizes < _OVERFLOW).all(axis=1)
+        succeeded = sizes.max(axis=1) < _OVERFLOW
         rows = np.where(succeeded[:, None], rows, np.nan)
         self.failures += int((~succeeded).sum())
         for key, x, row, ok in zip(keys, points, rows, succeeded, strict=True):

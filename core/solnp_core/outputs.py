@@ -25,7 +25,7 @@ class Outputs:
         """Each output's own scale. It only grows, so a feasible point stays feasible."""
         bounds = np.abs([self.lower, self.upper])
         # However large its values were far away, a constraint is as small as its bound says.
-        self._largest_scale = np.minimum(
+        self._largest_scale: Floats = np.minimum(
             _BOUND_MULTIPLE * np.where(bounds > 0, bounds, np.inf).min(axis=0), 1.0
         )
         self.varied = np.zeros(self.count, dtype=bool)
