@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from benchmarks.meter import Meter
+from benchmarks.meter import Meter, Stop
 from solnp import Problem, Result, Solver
 from solnp_core.arrays import EPSILON, Floats
 
@@ -18,6 +18,7 @@ _OPTIONS: dict[str, dict[str, float]] = {
     "COBYQA": {"maxiter": _UNLIMITED, "maxfev": _UNLIMITED},
     "COBYLA": {"maxiter": 10**5},
 }
+_IDLE_CALLS = 2000  # for known points only: SLSQP can circle so for ever, at no cost in budget
 _WITH_GRADIENTS = ("SLSQP", "L-BFGS-B")
 
 
@@ -62,9 +63,13 @@ class _BlackBox:
     def __init__(self, problem: Problem, meter: Meter, interval: float) -> None:
         self._problem, self._meter, self._interval = problem, meter, interval
         self._rows: dict[bytes, Floats] = {}
+        self._idle_calls = 0
 
     def _evaluate(self, points: Floats) -> Floats:
         new = {x.tobytes(): x for x in points if x.tobytes() not in self._rows}
+        self._idle_calls = 0 if new else self._idle_calls + 1
+        if self._idle_calls > _IDLE_CALLS:
+            raise Stop
         if new:
             self._rows.update(zip(new, self._meter(np.array(list(new.values()))), strict=True))
         return np.array([self._rows[x.tobytes()] for x in points])
