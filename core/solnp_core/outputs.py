@@ -10,6 +10,7 @@ from solnp_core.problem import Problem
 NOISE_MARGIN = 3.0
 """Standard deviations within which two values cannot be told apart."""
 _BOUND_MULTIPLE = 30.0
+_STEEPENING = 1e6
 
 
 class Outputs:
@@ -31,13 +32,17 @@ class Outputs:
         self.varied = np.zeros(self.count, dtype=bool)
         """Whether each output has been seen to change."""
         self._first: Floats | None = None
+        self._first_sizes = np.zeros(self.m)
         self.spread = 0.0
         """How far the objective has been from its first value."""
         self._cancellation = np.zeros(self.m)
+        self._steepest: Floats | None = None
 
     def observe(self, rows: Floats) -> None:
         """Learn from successful evaluations."""
-        self._first = rows[0] if self._first is None else self._first
+        if self._first is None:
+            self._first = rows[0]
+            self._first_sizes = (np.abs(self.constraints(rows)) + self.excess(rows)).max(axis=0)
         self.varied |= (rows != self._first).any(axis=0)
         self.spread = max(self.spread, largest(self.objective(rows) - self.objective(self._first)))
         self.noise.observe(rows)
@@ -47,7 +52,11 @@ class Outputs:
         """Learn from derivatives: an output that stays near 0 may be a sum of large terms."""
         slopes = np.nan_to_num(np.abs(jacobian), posinf=0.0)
         self.sizes = np.maximum(self.sizes, slopes @ scale)
-        self._cancellation = slopes[self.head :] @ np.abs(x)
+        # A search that runs away must not make every other point feasible by its rounding error.
+        if self._steepest is None:
+            even = (slopes[self.head :] @ scale)[:, None] / scale
+            self._steepest = np.where(even > 0, _STEEPENING * even, np.inf)
+        self._cancellation = np.minimum(slopes[self.head :], self._steepest) @ np.abs(x)
 
     def objective(self, values: Floats) -> Floats:
         if self.residuals:
@@ -103,6 +112,11 @@ class Outputs:
 
     def feasible(self, row: Floats) -> bool:
         return bool(self.infeasibility(row) <= 1)
+
+    def is_runaway(self, row: Floats) -> bool:
+        """Whether it violates a constraint beyond all proportion to the first batch."""
+        sizes = self._first_sizes
+        return bool(((self.excess(row) > _STEEPENING * sizes) & (sizes > 0)).any())
 
     def safe_bounds(self, row: Floats) -> tuple[Floats, Floats]:
         """The bounds to aim for: noisy inequalities are drawn in, so that they truly hold."""

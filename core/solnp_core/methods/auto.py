@@ -32,7 +32,7 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
         ending = yield from _interpolate(run, start, options)
         if ending is not None and ending.status is Status.CONVERGED:
             return ending
-        method, start = sqp.METHOD, run.incumbent.x if run.incumbent else start
+        method, start = sqp.METHOD, _handover_point(run)
     run.method = method.name
     rescuable = solnp_plus.METHOD.fits(run.n)
     if method is sqp.METHOD:
@@ -43,17 +43,27 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
     if not (stuck and rescuable and run.incumbent):
         return ending
     run.method = solnp_plus.METHOD.name
-    return (yield from solnp_plus.search(run, run.incumbent.x, options))
+    return (yield from solnp_plus.search(run, _handover_point(run), options))
+
+
+def _handover_point(run: Run) -> Floats:
+    """Where the last method stood, unless it had run away from the constraints."""
+    held = run.incumbent
+    if held is None or run.outputs.is_runaway(held.values):
+        return run.best_start()
+    return held.x
 
 
 def _interpolate(run: Run, start: Floats, options: Options) -> Asking[Ending | None]:
-    """None where it takes too long, or more workers arrive."""
+    """None where it takes too long, runs away, or more workers arrive."""
     run.method = ecdfo.METHOD.name
     limit = len(run.ledger) + _INTERPOLATION_GRADIENTS * (run.n + 1)
     asking = ecdfo.search(run, start, options)
     try:
         points = next(asking)
         while len(run.ledger) < limit and run.parallelism == 1:
+            if run.incumbent and run.outputs.is_runaway(run.incumbent.values):
+                break
             points = asking.send((yield points))
     except StopIteration as finish:
         ending: Ending = finish.value
