@@ -13,7 +13,7 @@ _INTERPOLATION_GRADIENTS = 15  # what ecdfo may spend: a problem that takes long
 
 
 def choose(run: Run) -> Method:
-    """docs/benchmarks.md gives the measurements behind these rules."""
+    """docs/methods.md states these rules as a table."""
     n, residuals = run.n, run.outputs.residuals
     if residuals and not run.m and least_squares.METHOD.fits(n):
         return least_squares.METHOD
