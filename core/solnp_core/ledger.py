@@ -27,6 +27,7 @@ class Ledger:
         self._index_of: dict[bytes, int] = {}
         self._contenders: dict[int, Floats] = {}
         self.failures = 0
+        self.outliers: list[int] = []
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -38,6 +39,8 @@ class Ledger:
     def add(self, keys: list[bytes], points: Floats, rows: Floats) -> None:
         sizes = np.abs(self._outputs.criteria(rows))
         succeeded = sizes.max(axis=1) < _OVERFLOW
+        flagged = np.flatnonzero(~succeeded & np.isfinite(rows).all(axis=1))
+        self.outliers += (len(self._rows) + flagged).tolist()
         rows = np.where(succeeded[:, None], rows, np.nan)
         self.failures += int((~succeeded).sum())
         for key, x, row, ok in zip(keys, points, rows, succeeded, strict=True):

@@ -42,6 +42,9 @@ def report(run: Run, best: EvaluatedPoint | None, ending: Ending, rounds: int) -
     values = np.full(outputs.count, np.nan) if best is None else best.values
     multipliers = run.incumbent.multipliers if run.incumbent and feasible else None
     noisy = best is not None and outputs.noise.matters(values, outputs.sizes)
+    count = len(run.ledger.outliers)
+    warnings = [f"{count} evaluations gave values out of all proportion, and count as failed."]
+    warnings = warnings if count else []
     result = Result(
         x=run.space.expand(run.space.start) if best is None else best.x,
         objective=np.nan if best is None else best.objective,
@@ -52,13 +55,16 @@ def report(run: Run, best: EvaluatedPoint | None, ending: Ending, rounds: int) -
         multipliers=np.full(run.m, np.nan) if multipliers is None else multipliers + 0.0,
         status=status,
         success=status.success,
-        message=" ".join(filter(None, [*_explanation(status, ending), _caveat(run, best)])),
+        message=" ".join(
+            filter(None, [*_explanation(status, ending), _caveat(run, best), *warnings])
+        ),
         evaluations=len(run.ledger),
         rounds=rounds,
         method=run.method,
         index=None if best is None else best.index,
         noise=outputs.noise.deviation(values) if noisy else None,
         residuals=values[: outputs.head] if outputs.residuals else None,
+        warnings=tuple(warnings),
         minima=tuple(run.ledger.describe(x) for x in run.minima),
     )
     if status.success and multipliers is not None:

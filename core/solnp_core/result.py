@@ -63,3 +63,5 @@ class Result:
     """The variables that the residuals cannot determine."""
     minima: tuple[EvaluatedPoint, ...] = ()
     """The distinct minima that a global method found, best first."""
+    warnings: tuple[str, ...] = ()
+    """What the user should know, whatever the status. The message repeats them."""

@@ -71,6 +71,11 @@ class Solver:
         return self._rounds
 
     @property
+    def outliers(self) -> tuple[int, ...]:
+        """The positions, among all rows told, of finite rows that count as failed evaluations."""
+        return tuple(self._run.ledger.outliers)
+
+    @property
     def method(self) -> str:
         """The method at work: for `auto`, its choice."""
         return self._run.method
