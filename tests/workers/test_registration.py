@@ -90,3 +90,5 @@ def test_each_entry_gets_the_coarsest_of_its_formats():
     assert precision(shell(deck), variables) == ([0, 0.01, 0, 0, 1], [0, 0, 0, 3, 0])
     assert precision(shell("{{v:8.0f}}"), variables).resolution == [0, 1, 1, 1, 0]
     assert precision(python("def f(): pass"), variables) == ([0] * 5, [0] * 5)
+    bare = "{{v}} {{v[0]:.4g}} {{v[1]:.15g}} {{v[2]:.2f}} {{n}}"
+    assert precision(shell(bare), variables) == ([0, 0, 0, 0.01, 0], [0, 4, 13, 13, 13])

@@ -39,7 +39,7 @@ def check_inputs(registration: Registration, inputs: Inputs) -> None:
 
 
 def precision(registration: Registration, variables: Inputs) -> Precision:
-    """The coarsest format of each entry of `variables`, flattened in their order."""
+    """The coarsest placeholder of each entry of `variables`, flattened in their order."""
     sizes = {name: int(np.size(value)) for name, value in variables.items()}
     entries: dict[str, range] = {}
     total = 0
@@ -48,14 +48,14 @@ def precision(registration: Registration, variables: Inputs) -> Precision:
         total += size
     resolution, digits = [0.0] * total, [0] * total
     for _, placeholder in _placeholders(registration):
-        if placeholder.format is None or placeholder.name not in entries:
+        if placeholder.name not in entries:
             continue
         written = entries[placeholder.name]
         if placeholder.index is not None:
             written = written[placeholder.index :][:1]
         for entry in written:
-            resolution[entry] = max(resolution[entry], placeholder.format.resolution)
-            digits[entry] = min(filter(None, (digits[entry], placeholder.format.digits)), default=0)
+            resolution[entry] = max(resolution[entry], placeholder.resolution)
+            digits[entry] = min(filter(None, (digits[entry], placeholder.digits)), default=0)
     return Precision(resolution, digits)
 
 

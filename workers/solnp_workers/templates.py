@@ -1,7 +1,9 @@
 """Placeholders in input decks: `{{name}}`, `{{name[2]}}` and `{{name:10.4f}}`."""
 
 import re
+import sys
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +18,9 @@ _FORMAT = re.compile(
     r"[<>^]?[-+ ]?#?0?(?P<width>\d{1,3})?(?:\.(?P<precision>\d{1,2}))?(?P<type>[fFeEDgGds])"
 )
 _DIGITS_OF_A_DOUBLE = 17
+# Fortran programs such as CalculiX read 20 characters of a number, and drop the rest in silence.
+_BARE_WIDTH = 20
+_BARE_DIGITS = 13  # these fit at any sign and size, as in -1.234567890123e-100
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,15 @@ class Placeholder:
             raise ValueError(f"{match[0]}: {error}") from None
         return cls(match[0], match["name"], None if index is None else int(index), parsed)
 
+    @property
+    def resolution(self) -> float:
+        return self.format.resolution if self.format else 0.0
+
+    @property
+    def digits(self) -> int:
+        """A number with no more significant digits is written exactly. 0 means no limit."""
+        return self.format.digits if self.format else _BARE_DIGITS
+
     def write(self, inputs: Inputs) -> str:
         """The text that takes this placeholder's place. A whole vector is written as a row."""
         try:
@@ -110,7 +124,19 @@ class Placeholder:
             entry = float(entry) + 0.0  # no negative zero
         elif not isinstance(entry, str):
             raise RunError(f"{entry!r} is not a finite number")
-        return self.format.write(entry) if self.format else str(entry)
+        if self.format:
+            return self.format.write(entry)
+        return entry if isinstance(entry, str) else _write_bare(entry)
+
+
+def _write_bare(number: float) -> str:
+    """The number exactly if that fits, and else with as many digits as do."""
+    text, decimals = str(number), _DIGITS_OF_A_DOUBLE
+    # Rounding the largest floats up would make them infinite.
+    while len(text) > _BARE_WIDTH or abs(float(text)) > sys.float_info.max >= abs(number):
+        decimals -= 1
+        text = f"{Decimal(number):.{decimals}e}".replace("+", "")
+    return text
 
 
 def placeholders(template: str) -> list[Placeholder]:
