@@ -1,0 +1,45 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "truss"
+NODES = 9.144 * np.array([[2, 1], [2, 0], [1, 1], [1, 0], [0, 1], [0, 0]])
+BARS = np.array([[5, 3], [3, 1], [6, 4], [4, 2], [3, 4], [1, 2], [5, 4], [6, 3], [3, 2], [4, 1]])
+MODULUS, LOAD = 6.894757e10, 444822.2
+
+
+def sag_and_stress(area):
+    """By the stiffness method, so that a deck which CalculiX misreads cannot pass."""
+    strain, length = np.zeros((len(BARS), *NODES.shape)), np.zeros(len(BARS))
+    for bar, (start, end) in enumerate(BARS - 1):
+        span = NODES[end] - NODES[start]
+        length[bar] = np.linalg.norm(span)
+        strain[bar, [start, end]] = np.array([-span, span]) / length[bar] ** 2
+    strain = strain[:, :4].reshape(len(BARS), -1)
+    stiffness = strain.T * (MODULUS * np.array(area) * length) @ strain
+    displacement = np.linalg.solve(stiffness, [0, 0, 0, -LOAD, 0, 0, 0, -LOAD])
+    return displacement[1::2], MODULUS * strain @ displacement
+
+
+@pytest.mark.skipif(
+    shutil.which("ccx") is None,
+    reason="CalculiX is not installed (on Debian: apt-get install calculix-ccx)",
+)
+def test_default_options_reach_the_least_mass_within_the_limits(tmp_path):
+    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".solnp"))
+    command = [sys.executable, "-m", "solnp", "run", "problem.yaml", "--workers", "4", "--json"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stderr + run.stdout
+    result = json.loads(run.stdout)["result"]
+    assert result["success"]
+    assert result["objective"] == pytest.approx(2295.57, abs=0.05)
+
+    sag, stress = sag_and_stress(result["variables"]["area"])
+    assert result["outputs"]["uy"] == pytest.approx(sag, rel=1e-4)
+    assert abs(sag).max() <= 0.0508 * (1 + 1e-5)
+    assert abs(stress).max() <= 172.3689e6 * (1 + 1e-5)
