@@ -149,6 +149,7 @@ class Layout:
                 )
                 for minimum in result.minima
             ],
+            warnings=list(result.warnings),
         )
 
     def _named(self, values: Floats) -> list[dict[str, Any]]:

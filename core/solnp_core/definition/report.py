@@ -2,7 +2,9 @@
 
 import math
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, computed_field
+
+from solnp_core.definition.noise_levels import NoiseLevel, Reading, summarize
 
 NamedValues = dict[str, float | list[float]]
 
@@ -52,6 +54,22 @@ class Report(BaseModel):
     undetermined: list[str] = Field([], description="Variables that the data do not determine.")
     noise: NoiseReport | None = None
     minima: list[Minimum] = Field([], description="A global method's minima, best first.")
+    warnings: list[str] = Field([], description="The solver's own. The message repeats them.")
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def noise_levels(self) -> list[NoiseLevel]:
+        """`noise` by name and in short, without what is only floating-point rounding."""
+        if self.noise is None:
+            return []
+        residuals = zip(self.residuals or [], self.noise.residuals or [], strict=False)
+        constraints = zip(self.constraints, self.noise.constraints, strict=True)
+        parts = (
+            [Reading("objective", self.objective, self.noise.objective)],
+            (Reading(f"residuals[{index}]", *pair) for index, pair in enumerate(residuals)),
+            (Reading(each.name, each.value, deviation) for each, deviation in constraints),
+        )
+        return [level for part in parts for level in summarize(part)]
 
 
 def finite(number: float) -> float | None:

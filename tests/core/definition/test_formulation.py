@@ -213,3 +213,23 @@ def test_ten_thousand_variables_by_name():
     variables = {f"x{i}": {"start": i} for i in range(10_000)}
     formulation = formulate(variables=variables, minimize=" + ".join(variables))
     assert formulation.layout({}).row(formulation.start, {}) == [49_995_000]
+
+
+def test_noise_is_named_in_a_few_lines_and_rounding_is_left_out():
+    layout = formulate(
+        variables={"v": {"size": 1000, "start": 1}},
+        least_squares="v",
+        constraints={"wall": "v <= 2", "exact": "v[0] >= 0", "ends": "v[:2] <= 3"},
+    ).layout({})
+    residuals, wall = np.linspace(1e-3, 2e-3, 1000), np.where(np.arange(1000) % 2, 0.5, 1e-16)
+    result = replace(
+        Solver(layout.problem).result,
+        residuals=np.ones(1000),
+        constraints=np.ones(1003),
+        noise=np.concatenate([residuals, wall, [9e-13, 0, 0.25]]),
+    )
+    assert [tuple(dict(level).values()) for level in layout.report(result).noise_levels] == [
+        ("residuals", 1000, 1e-3, 2e-3),
+        ("wall", 500, 0.5, 0.5),
+        ("ends[1]", 1, 0.25, 0.25),
+    ]
