@@ -48,8 +48,9 @@ def minimize(
     a Dask client. By default, everything runs in this process. The options, in `options` or as
     keywords, are those of `Solver`, and `maxfev`, `maxiter`, `disp` and `scale`.
 
-    A point where a function raises or gives a NaN is a failed evaluation, and the search goes on.
-    If the whole first batch fails, its exception is raised.
+    A point where a function raises, or gives a NaN or a value out of all proportion, is a failed
+    evaluation, and the search goes on. If the whole first batch fails, its exception is raised.
+    Each of the solver's warnings is emitted as an `OptimizeWarning`.
 
     Besides SciPy's fields, the result has `reason` (the solver's status, as a word), `rounds`,
     `failed_evaluations`, `multipliers`, `noise`, `method` and `minima`.

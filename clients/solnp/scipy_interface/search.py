@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from solnp.scipy_interface.arguments import Constraint, constraint_bounds
+from solnp.scipy_interface.arguments import Constraint, constraint_bounds, warn
 from solnp.scipy_interface.settings import Settings
 from solnp.scipy_interface.task import Failure, Outcome
 from solnp.scipy_interface.workers import Workers
@@ -72,14 +72,17 @@ class Search:
         )
 
     def result(self) -> OptimizeResult:
-        result = self.solver.result
+        """Also emits the solver's warnings."""
+        result, failed = self.solver.result, self._failed + len(self.solver.outliers)
+        for warning in result.warnings:
+            warn(warning)
         status, message = result.status, result.message
         if not self.solver.done:
             status = Status.BUDGET_EXHAUSTED
             message = f"The limit of {self.iterations} iterations was reached. Raise maxiter."
         if self._first_error:
             message += (
-                f" {self._failed} of {result.evaluations} evaluations failed; "
+                f" {failed} of {result.evaluations} evaluations failed; "
                 f"the first error was {self._first_error}"
             )
         return OptimizeResult(
@@ -92,7 +95,7 @@ class Search:
             nfev=result.evaluations,
             nit=self.iterations,
             rounds=result.rounds,
-            failed_evaluations=self._failed,
+            failed_evaluations=failed,
             maxcv=float(result.violation),
             constr=np.split(result.constraints, np.cumsum(self._lengths[1:]).astype(int))[:-1],
             multipliers=result.multipliers,

@@ -152,3 +152,19 @@ def test_an_exception_at_some_points_is_a_failed_evaluation():
 def test_mistakes_are_raised(keywords, kind, message):
     with pytest.raises(kind, match=message):
         solnp.minimize(**{"fun": bowl, "x0": [0, 0], **keywords})
+
+
+def test_an_outlier_is_a_failed_evaluation_and_a_warning():
+    flags = []
+
+    def flagging(x):
+        if not flags and x[0] > 0.5:
+            flags.append(x)
+            return -1e200
+        return bowl(x)
+
+    with pytest.warns(OptimizeWarning, match="out of all proportion") as caught:
+        result = solnp.minimize(flagging, [0, 0])
+    assert [warning.filename for warning in caught] == [__file__]
+    assert result.x == pytest.approx([1, 2.5], abs=2e-3)
+    assert result.failed_evaluations == 1
