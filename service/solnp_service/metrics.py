@@ -36,6 +36,9 @@ class Metrics:
         )
         for status in get_args(EvaluationStatus):
             self._evaluations.labels(status)
+        self.outliers = Counter(
+            "solnp_outliers", "Evaluations stored as ok, then judged failed.", registry=registry
+        )
         self._simulated = Counter(
             "solnp_simulator_seconds", "Time spent in simulators.", registry=registry
         )

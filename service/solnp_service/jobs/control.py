@@ -7,7 +7,8 @@ from typing import Any
 from solnp_service.errors import Conflict, Invalid
 from solnp_service.jobs.manager import Jobs
 from solnp_service.jobs.plan import Plan
-from solnp_service.jobs.results import best_in_store, plain_result, unevaluated_start
+from solnp_service.jobs.results import plain_result, unevaluated_start
+from solnp_service.jobs.salvage import best_in_store
 from solnp_service.jobs.tracking import TrackedJob
 from solnp_service.schemas.jobs import ACTIVE
 from solnp_service.store.evaluations import insert_restart

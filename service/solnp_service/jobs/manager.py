@@ -12,6 +12,7 @@ from solnp_core.formulas import quote
 from solnp_service.errors import NotFound
 from solnp_service.jobs.runner import Resources, Runner
 from solnp_service.jobs.tracking import TrackedJob
+from solnp_service.jobs.wording import UPGRADE_NOTE
 from solnp_service.schemas.common import moment
 from solnp_service.schemas.jobs import ACTIVE, Job, StateChange
 from solnp_service.settings import Limits
@@ -104,6 +105,7 @@ class Jobs:
         state, reason = dict(self.standing(record)).values()
         fields = vars(record) | {"state": state, "reason": reason}
         fields["warnings"] = [*record.warnings, reason] if reason else record.warnings
+        fields["notes"] = [UPGRADE_NOTE] if UPGRADE_NOTE in record.warnings else []
         for name in ("created", "started", "ended"):
             fields[name] = fields[name] and moment(fields[name])
         if brief:

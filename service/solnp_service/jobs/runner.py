@@ -13,10 +13,12 @@ from solnp_service.errors import Unavailable
 from solnp_service.jobs.cache import CachingEvaluator, Claims
 from solnp_service.jobs.evaluators import ClusterEvaluator, Evaluator, FormulaEvaluator
 from solnp_service.jobs.plan import Plan
-from solnp_service.jobs.results import best_in_store, plain_result, unevaluated_start
+from solnp_service.jobs.results import plain_result, unevaluated_start
+from solnp_service.jobs.salvage import best_in_store
 from solnp_service.jobs.search import Departure
 from solnp_service.jobs.solving import JobFailure, Solving
 from solnp_service.jobs.tracking import TrackedJob
+from solnp_service.jobs.wording import UPGRADE_NOTE
 from solnp_service.metrics import Metrics
 from solnp_service.runs import printable
 from solnp_service.schemas.jobs import Result
@@ -127,11 +129,8 @@ class Runner:
             try:
                 return await solving.solve(lambda: self._interrupted)
             except Departure:
-                self._job.warn(
-                    "The replay of this job departed from the store, as happens after a change of "
-                    "version or of BLAS. Every evaluation was kept, and the job went on from its "
-                    "best point."
-                )
+                if solving.replaying:
+                    self._job.warn(UPGRADE_NOTE)
             best = await best_in_store(shared.store, self._job, patient=True)
             start = best.evaluation if best else None
             restart = partial(insert_restart, job=self._record.index, start=start)

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from solnp_service.store.points import PointEncoder, Vector
 
 
 class Departure(Exception):
-    """The solver does not ask for what it asked for before."""
+    """The solver does not ask for what it asked for before, or judges the answers otherwise."""
 
 
 def digest(points: Vector) -> str:
@@ -31,6 +30,16 @@ def digest(points: Vector) -> str:
 class _Value(NamedTuple):
     evaluation: int
     row: Vector | None
+    outlier: bool = False
+    """Whether the store has it as one. The solver is still told its row."""
+
+
+class Told(NamedTuple):
+    """What the solver made of a batch."""
+
+    best: EvaluatedPoint | None
+    new_outliers: list[int]
+    """The evaluations that it counts as failed, and the store does not yet."""
 
 
 @dataclass
@@ -87,9 +96,6 @@ class Search:
     def evaluation_of(self, row: int) -> int:
         return self._told[row]
 
-    def has_seen(self, evaluation: int | None) -> bool:
-        return evaluation in self._told
-
     def ask(self, options: dict[str, Any]) -> Batch | None:
         """The next batch under these options, or None once the solver is done."""
         if self._solver is None:
@@ -103,9 +109,10 @@ class Search:
 
     def restore(self, batch: Batch, values: Iterable[StoredValue]) -> None:
         """Fill in evaluations that are in the store."""
-        for position, evaluation, status, outputs in values:
-            row = self._row(batch.points[position], outputs) if status == "ok" else None
-            batch.values[position] = _Value(evaluation, row)
+        for position, evaluation, status, outputs, outlier in values:
+            finite = status == "ok" or outlier
+            row = self._row(batch.points[position], outputs) if finite else None
+            batch.values[position] = _Value(evaluation, row, outlier)
 
     def absorb(self, batch: Batch, finished: Sequence[Finished], first_index: int) -> list[Row]:
         """Fill in new evaluations, and return them as they are to be stored."""
@@ -120,25 +127,32 @@ class Search:
             )
         return stored
 
-    def tell(self, batch: Batch) -> EvaluatedPoint | None:
-        """Give the solver a complete batch. Returns its best point."""
+    def tell(self, batch: Batch) -> Told:
+        """Give the solver a complete batch."""
         values = [batch.values[position] for position in range(len(batch.points))]
-        rounds = math.ceil(len(values) / batch.options["parallelism"])
         self.next_batch, self.rounds = batch.index + 1, batch.last_round
-        if all(value.row is None for value in values):
+        finite = sum(value.row is not None for value in values)
+        outliers = self._tell_solver(batch, values) if finite or self._told else []
+        if finite == len(outliers):
             self.failed_in_a_row += len(values)
-            self.failed_rounds_in_a_row += rounds
-            if not self._told:
-                return None
+            self.failed_rounds_in_a_row += batch.last_round - batch.rounds_before
         else:
             self.failed_in_a_row = self.failed_rounds_in_a_row = 0
+        new_outliers = [value.evaluation for value in outliers if not value.outlier]
+        return Told(self.solver.best, new_outliers)
+
+    def _tell_solver(self, batch: Batch, values: list[_Value]) -> list[_Value]:
+        """Returns the values that it takes for outliers."""
         if self._provisional:
             self._replace_provisional_solver(batch)
-        failed = self.layout.failed_row()
-        self.solver.tell(np.array([failed if row is None else row for _, row in values]))
+        failed, known = self.layout.failed_row(), len(self.solver.outliers)
+        self.solver.tell(np.array([failed if each.row is None else each.row for each in values]))
+        outliers = [values[row - len(self._told)] for row in self.solver.outliers[known:]]
+        if sum(each.outlier for each in outliers) < sum(each.outlier for each in values):
+            raise Departure  # or it might pick a failed evaluation as its best point
         self._told += [value.evaluation for value in values]
         self._reused += sum(value.evaluation < self._restart.evaluations for value in values)
-        return self.solver.best
+        return outliers
 
     def _budget(self, options: dict[str, Any]) -> int:
         spent = self._restart.evaluations - self._reused

@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from solnp_core.result import EvaluatedPoint
 from solnp_service.jobs.evaluators import Evaluator, Finished
 from solnp_service.jobs.plan import Plan
-from solnp_service.jobs.results import beats, describe_point, solver_result
+from solnp_service.jobs.results import describe_point, solver_result
 from solnp_service.jobs.search import Batch, Departure, Search, digest
 from solnp_service.jobs.tracking import TrackedJob
+from solnp_service.jobs.wording import OUTLIER_ERROR, OUTLIER_WARNING
 from solnp_service.metrics import Metrics
 from solnp_service.schemas.jobs import Point, Result
 from solnp_service.store import Store, tables
 from solnp_service.store import evaluations as stored
-from solnp_service.store.evaluations import Restart, Row, StoredValue
+from solnp_service.store.evaluations import Row, StoredValue
 from solnp_service.store.writer import Operation
 
 T = TypeVar("T")
@@ -47,15 +47,17 @@ class Solving:
     ) -> None:
         self._job, self._record, self._plan, self._evaluator = job, job.record, plan, evaluator
         self._store, self._arithmetic, self._metrics = store, arithmetic, metrics
-        self._restart = Restart()
         self._earlier: dict[str, int] = {}  # the evaluations from before the restart, by point
-        self._replaying = True
+        self.replaying = True
         self._unsaved: list[Operation] = []  # these ride with the next commit
         self._recent: dict[int, Row] = {}  # the current batch's evaluations, by index
 
     async def solve(self, interrupted: Callable[[], bool]) -> Result | None:
         """None if interrupted."""
-        self._search = await self._read(self._begin)
+        outliers = await self._read(stored.list_outliers)
+        if outliers:
+            self._job.warn(OUTLIER_WARNING)
+        self._search = await self._read(self._begin, outliers)
         while not interrupted():
             batch = await self._replayed_batch()
             if batch is None:
@@ -79,22 +81,23 @@ class Solving:
             lambda connection: operation(connection, self._record.index, *arguments), patient=True
         )
 
-    def _begin(self, connection: sa.Connection, job: int) -> Search:
-        restart = self._restart = stored.latest_restart(connection, job)
-        if restart.start is None:
-            return Search(self._plan, restart, None)
-        for row in stored.scan_evaluations(connection, job, statuses=["ok"]):
+    def _begin(self, connection: sa.Connection, job: int, outliers: set[int]) -> Search:
+        restart = stored.latest_restart(connection, job)
+        for row in stored.scan_evaluations(connection, job):
             if row["index"] >= restart.evaluations:
                 break
-            self._earlier[digest(row["x"])] = row["index"]
+            if row["status"] == "ok" or row["index"] in outliers:
+                self._earlier[digest(row["x"])] = row["index"]
+        if restart.start is None:
+            return Search(self._plan, restart, None)
         return Search(self._plan, restart, stored.load_evaluation(connection, job, restart.start))
 
     async def _replayed_batch(self) -> Batch | None:
-        if not self._replaying:
+        if not self.replaying:
             return None
         found = await self._read(stored.load_batch, self._search.next_batch)
         if found is None:
-            self._replaying = False
+            self.replaying = False
             return None
 
         def replay() -> Batch:
@@ -140,11 +143,15 @@ class Solving:
     def _earlier_values(
         self, connection: sa.Connection, job: int, batch: Batch
     ) -> list[StoredValue]:
+        # An earlier outlier runs again, like any failure, unless this very batch made it one.
+        told = batch.last_round <= self._record.rounds
         values = []
         for position in batch.missing:
             index = self._earlier.get(digest(batch.points[position]))
-            if index is not None and (row := stored.load_evaluation(connection, job, index)):
-                values.append(StoredValue(position, index, row["status"], row["outputs"]))
+            if index is not None:
+                value = stored.load_value(connection, job, index)
+                if told or not value.outlier:
+                    values.append(value._replace(position=position))
         return values
 
     async def _save(self, batch: Batch, finished: list[Finished]) -> None:
@@ -170,16 +177,17 @@ class Solving:
 
     async def _tell(self, batch: Batch) -> None:
         search, record = self._search, self._record
-        best = await self._compute(search.tell, batch)
+        best, outliers = await self._compute(search.tell, batch)
+        new = batch.last_round > record.rounds
+        if new or outliers:
+            point = await self._best_point(best.index, best.feasible) if best else None
+            await self._record_verdict(batch, point, outliers, new=new)
         if best is None:
-            await self._commit(rounds=batch.last_round)
             count = search.failed_in_a_row
             raise JobFailure(
                 f"The first batch failed whole ({count} of {count} evaluations), so check the "
                 f"start and the simulator. {await self._last_error()}"
             )
-        if batch.last_round > record.rounds:
-            await self._add_iteration(batch, await self._best_point(best))
         rounds, count = search.failed_rounds_in_a_row, search.failed_in_a_row
         enough = max(FAILED_EVALUATIONS, 2 * self._plan.formulation.size)
         if rounds >= FAILED_ROUNDS and count >= enough and not search.solver.done:
@@ -189,37 +197,60 @@ class Solving:
                 f"{await self._last_error()}"
             )
 
-    async def _best_point(self, best: EvaluatedPoint) -> Point:
-        index, held = self._search.evaluation_of(best.index), self._record.best
-        if held and (held.evaluation, held.feasible) == (index, best.feasible):
+    async def _best_point(self, told: int, feasible: bool) -> Point:
+        index, held = self._search.evaluation_of(told), self._record.best
+        if held and (held.evaluation, held.feasible) == (index, feasible):
             return held
         row = self._recent.get(index) or await self._read(stored.load_evaluation, index)
         assert row is not None
-        point = await self._compute(
-            partial(describe_point, self._plan, self._search.layout, row, feasible=best.feasible)
+        return await self._compute(
+            partial(describe_point, self._plan, self._search.layout, row, feasible=feasible)
         )
-        # A global method that is restarted need not evaluate its start, the best point so far.
-        start = self._restart.start
-        if held and held.evaluation == start and not self._search.has_seen(start):
-            return held if beats(self._plan, held, point) else point
-        return point
 
-    async def _add_iteration(self, batch: Batch, best: Point) -> None:
+    async def _record_verdict(
+        self, batch: Batch, best: Point | None, outliers: list[int], *, new: bool
+    ) -> None:
+        """In one commit, so that a replay finds all of it or none.
+
+        A batch that is not `new` can have outliers that an earlier release let pass.
+        """
         record = self._record
-        self._metrics.rounds.inc(batch.last_round - record.rounds)
-        iteration = {
-            "round": batch.last_round,
-            "evaluations": record.evaluations,
-            "best": best.evaluation,
-            **best.model_dump(include={"objective", "violation", "feasible"}),
-        }
-        changes = {} if best is record.best else {"best": best}
-        method = self._search.solver.method
-        await self._commit(iteration=iteration, rounds=batch.last_round, method=method, **changes)
+        changes: dict[str, Any] = {"rounds": max(batch.last_round, record.rounds)}
+        if outliers:
+            self._unsaved.append(
+                partial(
+                    stored.mark_outliers, job=record.index, indices=outliers, error=OUTLIER_ERROR
+                )
+            )
+            changes["failed_evaluations"] = record.failed_evaluations + len(outliers)
+            self._job.warn(OUTLIER_WARNING)
+            self._metrics.outliers.inc(len(outliers))
+        discredited = record.best is not None and record.best.evaluation in outliers
+        if discredited or (new and best and best is not record.best):
+            changes["best"] = best
+        if new and best:
+            self._metrics.rounds.inc(batch.last_round - record.rounds)
+            changes["method"] = self._search.solver.method
+            changes["iteration"] = {
+                "round": batch.last_round,
+                "evaluations": record.evaluations,
+                "best": best.evaluation,
+                **best.model_dump(include={"objective", "violation", "feasible"}),
+            }
+        await self._commit(**changes)
 
     async def _result(self) -> Result:
-        assert self._record.best is not None
-        result = await self._compute(solver_result, self._search, self._record.best)
+        # After a replay alone, the stored best point may be an earlier release's choice.
+        outcome = await self._compute(lambda: self._search.solver.result)
+        assert outcome.index is not None
+        point = await self._best_point(outcome.index, outcome.feasible)
+        if point is not self._record.best:
+            await self._commit(best=point)
+        result = await self._compute(
+            lambda: solver_result(self._search.layout.report(outcome), point)
+        )
+        if self._search.solver.outliers:
+            self._job.withdraw(OUTLIER_WARNING)  # the result's own warning has their number
         if self._search.failed_rounds_in_a_row > 1 and not result.success:
             count = self._search.failed_in_a_row
             result.message += f" The last {count} evaluations failed. {await self._last_error()}"

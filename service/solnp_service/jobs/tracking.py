@@ -12,7 +12,7 @@ from solnp_core.definition import JobDefinition
 from solnp_service.errors import Unavailable
 from solnp_service.jobs.plan import Plan
 from solnp_service.runs import printable
-from solnp_service.schemas.jobs import ENDED, State
+from solnp_service.schemas.jobs import ENDED, Result, State
 from solnp_service.simulators import Simulators
 from solnp_service.store import Store
 from solnp_service.store.evaluations import Row, insert_rows
@@ -68,6 +68,9 @@ class TrackedJob:
         if warning not in warnings:
             self.record.warnings = [*warnings[-_MOST_WARNINGS + 1 :], warning]
 
+    def withdraw(self, warning: str) -> None:
+        self.record.warnings = [each for each in self.record.warnings if each != warning]
+
     def wake(self, *, state: bool = True) -> None:
         self.changed.set()
         self.changed = asyncio.Event()
@@ -111,6 +114,8 @@ class TrackedJob:
             now, event = time.time(), self.record.last_event + 1
             changes |= {"state": state, "reason": reason, "last_event": event}
             changes["ended"] = now if state in ENDED else None
+            if "result" in changes:
+                changes["warnings"] = self._warnings_with(changes["result"])
             if state == "running":
                 changes["started"] = self.record.started or now
             row = {"event": event, "state": state, "reason": reason, "time": now}
@@ -122,6 +127,12 @@ class TrackedJob:
                 self.record.last_event = event  # the commit may have landed unacknowledged
                 raise
             return True
+
+    def _warnings_with(self, result: Result | None) -> list[str]:
+        """A result's warnings come and go with it."""
+        stale = self.record.result.warnings if self.record.result else []
+        kept = [warning for warning in self.record.warnings if warning not in stale]
+        return list(dict.fromkeys([*kept, *(result.warnings if result else [])]))
 
     def inserting(self, table: sa.Table, rows: Sequence[Row]) -> Operation:
         job = self.record.index

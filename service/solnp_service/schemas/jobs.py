@@ -69,6 +69,7 @@ class Job(Answer):
     result: Result | None
     error: str | None
     warnings: list[str]
+    notes: list[str] = Field(description="Those of the warnings that tell of nothing wrong.")
     last_event: int = Field(description="As `Last-Event-ID`, it skips the job's past events.")
     created: datetime
     started: datetime | None

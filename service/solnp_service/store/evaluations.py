@@ -12,10 +12,20 @@ Row = Mapping[str, Any]
 
 _BULKY = ("base", "point", "outputs", "stdout", "stderr")
 _FIRST_CHUNK, _LARGEST_CHUNK = 16, 512
+# An outlier is a failed evaluation that still has its objective in the store. A replay knows it by
+# that, and tells the solver its values again. Everyone else reads no objective.
+_IS_OUTLIER = sa.and_(evaluations.c.status != "ok", evaluations.c.objective.is_not(None))
+_COLUMNS = [
+    sa.case((evaluations.c.status == "ok", column)).label(column.name)
+    if column.name == "objective"
+    else column
+    for column in evaluations.c
+]
+_VALUES = sa.select(*evaluations.c["position", "index", "status", "outputs"], _IS_OUTLIER)
 _BATCH = batches.select().where(
     batches.c.job == sa.bindparam("job"), batches.c.index == sa.bindparam("batch")
 )
-_BATCH_VALUES = sa.select(*evaluations.c["position", "index", "status", "outputs"]).where(
+_BATCH_VALUES = _VALUES.where(
     evaluations.c.job == sa.bindparam("job"), evaluations.c.batch == sa.bindparam("batch")
 )
 
@@ -27,6 +37,7 @@ class StoredValue(NamedTuple):
     evaluation: int
     status: str
     outputs: dict[str, Any]
+    outlier: bool
 
 
 class StoredBatch(NamedTuple):
@@ -54,8 +65,27 @@ def load_batch(connection: sa.Connection, job: int, batch: int) -> StoredBatch |
     found = connection.execute(_BATCH, key).first()
     if found is None:
         return None
-    values = [StoredValue(*row) for row in connection.execute(_BATCH_VALUES, key)]
+    values = [StoredValue._make(row) for row in connection.execute(_BATCH_VALUES, key)]
     return StoredBatch(found.digest, found.options, values)
+
+
+def load_value(connection: sa.Connection, job: int, index: int) -> StoredValue:
+    query = _VALUES.where(evaluations.c.job == job, evaluations.c.index == index)
+    return StoredValue._make(connection.execute(query).one())
+
+
+def mark_outliers(connection: sa.Connection, job: int, indices: Sequence[int], error: str) -> None:
+    """Turn successful evaluations into failed ones. Their outputs stay."""
+    chosen = (evaluations.c.job == job, evaluations.c.index == sa.bindparam("_index"))
+    update = (
+        evaluations.update().where(*chosen).values(status="failed", violation=None, error=error)
+    )
+    connection.execute(update, [{"_index": index} for index in indices])
+
+
+def list_outliers(connection: sa.Connection, job: int) -> set[int]:
+    query = sa.select(evaluations.c.index).where(evaluations.c.job == job, _IS_OUTLIER)
+    return set(connection.scalars(query))
 
 
 def latest_restart(connection: sa.Connection, job: int) -> Restart:
@@ -92,7 +122,7 @@ def scan_evaluations(
     chunk: int = _FIRST_CHUNK,
 ) -> Iterator[Row]:
     """In the order stored, a few at a time. Unless `brief`, each has its point as `x`."""
-    columns = [column for column in evaluations.c if not (brief and column.name in _BULKY)]
+    columns = [column for column in _COLUMNS if not (brief and column.name in _BULKY)]
     query = sa.select(*columns).where(evaluations.c.job == job).order_by(evaluations.c.index)
     if statuses:
         query = query.where(evaluations.c.status.in_(statuses))
@@ -102,7 +132,7 @@ def scan_evaluations(
 
 
 def load_evaluation(connection: sa.Connection, job: int, index: int) -> Row | None:
-    query = evaluations.select().where(evaluations.c.job == job, evaluations.c.index == index)
+    query = sa.select(*_COLUMNS).where(evaluations.c.job == job, evaluations.c.index == index)
     return next(_with_points(connection, job, fetch(connection, query)), None)
 
 

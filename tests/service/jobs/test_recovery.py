@@ -74,7 +74,7 @@ def test_sigterm_answers_watchers_and_leaves_jobs_to_go_on(own_server, valley, u
     assert me.json()["name"] == "nightly"
 
 
-def test_a_replay_that_departs_keeps_everything_and_warns(own_server, valley, undisturbed):
+def test_a_replay_that_departs_keeps_everything_and_says_so(own_server, valley, undisturbed):
     server = own_server()
     job = server.solve(valley.definition(max_evaluations=40))
     before = server.pages(job["id"])
@@ -83,7 +83,8 @@ def test_a_replay_that_departs_keeps_everything_and_warns(own_server, valley, un
     server.steer(job["id"], "resume", max_evaluations=50)
     departed = server.wait(job["id"])
     assert departed["evaluations"] == 50
-    assert "departed from the store" in departed["warnings"][0]
+    assert "upgrade" in departed["warnings"][0]
+    assert departed["notes"] == departed["warnings"][:1]
     assert departed["rounds"] > job["rounds"]
 
     server.steer(job["id"], "resume", max_evaluations=2000)  # replays from the new start
