@@ -1,5 +1,7 @@
 """Small jobs with known answers, for the tests of the client, the command line and the page."""
 
+import math
+import random
 import time
 import uuid
 from pathlib import Path
@@ -30,3 +32,19 @@ def gated(x, gate):
 def held_bowl(gate):
     """The bowl, with a simulator that waits until the file `gate` exists."""
     return bowl(simulator=gated, minimize="distance", parameters={"gate": gate})
+
+
+def rough(x):
+    """Noisy in `distance` and `load` but not in `total`. One of the first probes gives a flag."""
+    luck = random.Random(x.tobytes())
+    distance = (x[0] - 1) ** 2 + (x[1] - 2) ** 2 + luck.gauss(0, 1e-4)
+    return {
+        "distance": 1e200 if x[0] == 0 != x[1] else distance,
+        "load": [x[0] + luck.gauss(0, 1e-3) for _ in range(30)],
+        "total": math.pi * (x[0] + x[1] + 1),
+    }
+
+
+def rough_bowl():
+    constraints = {"load": "load <= 4", "total": "total <= 50"}
+    return bowl(simulator=rough, minimize="distance", constraints=constraints)

@@ -2,11 +2,16 @@
 
 import csv
 import re
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.clients.problems import bowl, held_bowl, unique
+from tests.clients.problems import bowl, held_bowl, rough_bowl, unique
+from tests.support.waiting import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 
@@ -37,6 +42,7 @@ def test_job_is_followed_live_to_its_answer(page, client, gate):
     _, value, lower, _, upper = cells(page, "Best variables", "x[1]")
     assert list(map(float, (value, lower, upper))) == pytest.approx([1.5, -5, 5], abs=1e-3)
     expect(page.get_by_role("img", name="at 65% of its range")).to_be_visible()
+    expect(page.get_by_role("region", name="Noise")).to_be_hidden()
     for chart in ("Objective by round", "Violation by round"):
         expect(page.get_by_role("img", name=f"{chart}, round {job.info().rounds}:")).to_be_visible()
     expect(page.get_by_role("region", name="Evaluations by worker")).to_contain_text("% busy")
@@ -146,3 +152,54 @@ def test_page_reports_an_outage_and_recovers(page, client):
     page.context.set_offline(False)
     expect(page.get_by_text(job.id)).to_be_visible()
     expect(page.locator("#outage")).to_be_empty()
+
+
+def test_noise_is_shown_by_name_and_each_warning_once(page, client):
+    definition = rough_bowl()
+    definition["constraints"][MARKUP] = "load[0] >= -4"
+    job = client.submit(definition)
+    (warning,) = job.wait().warnings
+    page.goto(f"/#/jobs/{job.id}")
+    names = page.get_by_role("region", name="Noise").locator("td:first-child")
+    expect(names).to_have_text(["objective", "load (30 entries)", MARKUP])
+    assert 1e-5 < float(cells(page, "Noise", "objective")[1]) < 1e-3
+    least, largest = map(float, cells(page, "Noise", "load")[1].split(" to "))
+    assert 1e-4 < least < largest < 1e-2
+    expect(page.locator(".notice", has_text=warning)).to_have_text([warning])
+    expect(page.get_by_role("region", name="Failed runs")).to_contain_text("out of all proportion")
+
+
+def test_an_outlier_is_listed_though_a_later_failure_was_shown_first(page, client, gate):
+    def uneven(x, gate):
+        """Of the first probes one gives a flag, then one raises, and one waits for the gate."""
+        flagged = Path(f"{gate}-flagged")
+        if x[0]:
+            return 1e200
+        while (x[1] and not flagged.exists()) or (x[2] and not Path(gate).exists()):
+            time.sleep(0.02)
+        if x[1]:
+            raise ValueError("no mesh")
+        return 1 + x[2]
+
+    variables = {"x": {"start": [0, 0, 0], "lower": -1, "upper": 1}}
+    fields = {"variables": variables, "minimize": "value", "options": {"max_evaluations": 4}}
+    job = client.submit(bowl(simulator=uneven, parameters={"gate": gate}, **fields))
+    page.goto(f"/#/jobs/{job.id}")
+    wait_until(lambda: job.info().evaluations == 2)
+    Path(f"{gate}-flagged").touch()
+    failures = page.get_by_role("region", name="Failed runs").locator("summary")
+    expect(failures).to_contain_text(["no mesh"])
+    gate.touch()
+    expect(failures).to_contain_text(["out of all proportion", "no mesh"])
+
+
+def test_an_upgrade_is_a_note_and_no_warning(page, client, server):
+    job = client.submit(bowl(options={"max_evaluations": 4}))
+    job.wait()
+    with closing(sqlite3.connect(server.data / "store.sqlite")) as database, database:
+        database.execute("UPDATE batches SET digest = 'older' WHERE job = ?", [job.info().index])
+    job.resume(max_evaluations=500)
+    page.goto(f"/#/jobs/{job.id}")
+    expect(page.get_by_text("finished: converged")).to_be_visible()
+    expect(page.locator(".notice.muted")).to_contain_text("upgrade")
+    expect(page.locator(".notice.warn, .notice.bad")).to_have_count(0)

@@ -16,11 +16,15 @@ def print_job(job: Record) -> None:
         say(f"objective {cell(point.objective)}, violation {cell(point.violation)} ({feasible})")
         _print_variables(point)
         _print_constraints(point)
+        _print_noise(point)
         print_rows(("output", "value"), list(entries(point.outputs)))
     if job.result and len(job.result.minima) > 1:
         minima = [(n, m.objective, m.violation) for n, m in enumerate(job.result.minima, 1)]
         print_rows(("minimum", "objective", "violation"), minima)
-    warn(job.warnings)
+    notes = job.get("notes", [])
+    for note in notes:
+        say(f"Note: {note}", stderr=True)
+    warn(warning for warning in job.warnings if warning not in notes)
 
 
 def print_rows(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -50,12 +54,20 @@ def _print_outcome(job: Record) -> None:
     elif job.result:
         style = "bold green" if job.result.success else "bold yellow"
         say(f"{title(job)}: {job.state}, {job.result.status}", style)
-        say(job.result.message)
+        say(_without_warnings(job.result))
     else:
         say(f"{title(job)}: {job.state}", "bold")
     failed = f" ({job.failed_evaluations} failed)" if job.failed_evaluations else ""
     effort = f"{job.evaluations} evaluations{failed} in {job.rounds} rounds"
     say(f"{effort} and {duration(job.seconds)}, by {job.method}")
+
+
+def _without_warnings(result: Record) -> str:
+    """The message repeats the result's warnings, which get lines of their own."""
+    message: str = result.message
+    for warning in result.get("warnings", []):
+        message = message.replace(f" {warning}", "")
+    return message
 
 
 def _print_variables(point: Record) -> None:
@@ -73,3 +85,14 @@ def _print_constraints(point: Record) -> None:
     fields = ("value", "slack", "active", "multiplier")
     rows = [(row.name, *(row[field] for field in fields)) for row in point.constraints]
     print_rows(("constraint", *fields), rows)
+
+
+def _print_noise(point: Record) -> None:
+    rows = [
+        (
+            level.name + (f" ({level.entries} entries)" if level.entries > 1 else ""),
+            " to ".join(dict.fromkeys([f"{level.least:.2g}", f"{level.largest:.2g}"])),
+        )
+        for level in point.get("noise_levels", [])
+    ]
+    print_rows(("noise in", "standard deviation"), rows)

@@ -12,7 +12,7 @@ import pytest
 from solnp import Client
 from solnp.cli.app import app
 from tests.clients.cli.processes import on_terminal
-from tests.clients.problems import bowl, held_bowl, unique
+from tests.clients.problems import bowl, held_bowl, rough_bowl, unique
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.usefixtures("local_server")
@@ -173,3 +173,20 @@ def test_watch_is_live_on_a_terminal_and_ctrl_c_leaves_the_job(client, gate):
         wait_until(lambda: "The job goes on" in shown())
     assert "[/live]" in shown()
     assert job.state == "running"
+
+
+def test_show_gives_the_noise_by_name_and_each_warning_once(solnp, client):
+    job = client.submit(rough_bowl())
+    (warning,) = job.wait().warnings
+    shown = solnp("show", job.id)
+    table = shown.out.partition("\nnoise in")[2].partition("\n\n")[0]
+    _, objective, load = table.splitlines()
+    assert 1e-5 < float(objective.removeprefix("objective")) < 1e-3
+    least, largest = map(float, load.removeprefix("load (30 entries)").split(" to "))
+    assert 1e-4 < least < largest < 1e-2
+    assert warning not in shown.out
+    assert shown.err == f"Warning: {warning}\n"
+
+    exact = client.submit(bowl())
+    exact.wait()
+    assert "noise" not in solnp("show", exact.id).out

@@ -1,6 +1,8 @@
 """The commands that need no server: `init`, `try` and `run`."""
 
+import csv
 import json
+import os
 import signal
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pytest
 
 from tests.clients.cli.processes import started
 from tests.clients.problems import bowl
+from tests.support import first_release
 from tests.support.waiting import wait_until
 
 # It notes each call, and holds the runs after the first three while the file `hold` exists.
@@ -130,3 +133,27 @@ def test_a_failure_is_also_told_on_standard_error_with_json(problem):
         out, err = process.communicate(timeout=120)
     assert (process.returncode, json.loads(out)["state"]) == (1, "failed")
     assert "no mesh" in err
+
+
+def test_run_goes_on_from_a_folder_of_the_first_release_and_calls_it_an_upgrade(tmp_path):
+    # Whichever points today's solver asks for, they are not those of the half-finished round.
+    departed = """UPDATE batches SET digest = 'other points' WHERE "index" = 2;"""
+    first_release.restore(tmp_path / ".solnp" / "problem.json", departed)
+    ((model,),) = first_release.stored("SELECT registration FROM simulators WHERE name = 'model'")
+    simulator = {"name": "model", "source": json.loads(model)["source"]}
+    problem, log = tmp_path / "problem.json", tmp_path / "calls"
+    problem.write_text(
+        json.dumps(first_release.document("killed", "definition") | {"simulator": simulator})
+    )
+
+    flags = ("--workers", 4, "--export", tmp_path / "runs.csv")
+    with started("run", problem, *flags, env=os.environ | {"CALLS": str(log)}) as process:
+        out, err = process.communicate(timeout=120)
+
+    assert process.returncode == 0, err
+    assert f"Resuming job {first_release.job_field('killed', 'id')}: 10 evaluations" in out
+    assert err.startswith("Note: This job began before an upgrade")
+    assert "Warning" not in err
+    with (tmp_path / "runs.csv").open(newline="") as file:
+        points = [tuple(float(row[f"x[{i}]"]) for i in range(3)) for row in csv.DictReader(file)]
+    assert sorted(first_release.calls(log, "killed")) == sorted(set(points) - set(points[:10]))

@@ -6,6 +6,7 @@ import { count, duration, words } from "../format.js";
 import { badge, card, muted, notice } from "../parts.js";
 
 const PAGE = 10;
+const QUERY = "status=failed&status=timed_out&brief=true";
 
 export function failuresPanel(path) {
   const list = html("div");
@@ -15,16 +16,18 @@ export function failuresPanel(path) {
   element.hidden = true;
   let wanted = PAGE;
   let total = 0;
-  let last = -1;
+  const rows = new Map(); // by evaluation, so that an open one stays open
   let loading = Promise.resolve();
 
   async function fill() {
-    const missing = Math.min(wanted, total) - list.childElementCount;
-    if (missing > 0) {
-      const query = `status=failed&status=timed_out&brief=true&limit=${missing}`;
-      const { items } = await get(`${path}/evaluations?${query}&after=${last}`);
-      list.append(...items.map((run) => failure(path, run)));
-      last = items.at(-1)?.index ?? last;
+    // Always from the first: an outlier turns into a failure after later runs have failed.
+    if (rows.size < Math.min(wanted, total)) {
+      const runs = (await get(`${path}/evaluations?${QUERY}&limit=${wanted}`)).items;
+      for (const run of runs) if (!rows.has(run.index)) rows.set(run.index, failure(path, run));
+      const ordered = [...rows].sort(([one], [other]) => one - other);
+      ordered.forEach(([, row], place) => {
+        if (list.children[place] !== row) list.insertBefore(row, list.children[place] ?? null);
+      });
     }
     update(tally, `${count(list.childElementCount)} of ${count(total)}`);
     more.hidden = list.childElementCount >= total;

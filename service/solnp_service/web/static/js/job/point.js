@@ -1,12 +1,13 @@
-// The best point: variables between their bounds, constraints, and outputs.
+// The best point: variables between their bounds, constraints, noise and outputs.
 
 import { get } from "../api.js";
 import { html, svg } from "../dom.js";
-import { entries, number } from "../format.js";
+import { count, entries, number } from "../format.js";
 import { badge, muted, tableCard } from "../parts.js";
 
 const CONSTRAINTS = { Constraint: "", Value: "number", Slack: "number", Multiplier: "number" };
 const MINIMA = { At: "", Objective: "number", Violation: "number" };
+const NOISE = { In: "", "Standard deviation": "number" };
 const VARIABLES = { Variable: "", Value: "number" };
 const BOUNDS = { Lower: "number muted", Position: "range-cell", Upper: "muted" };
 
@@ -15,6 +16,7 @@ const at = (values, index) => (Array.isArray(values) ? values[index] : values);
 export function pointPanel(path) {
   const variables = tableCard("Best variables", "No point has been evaluated yet.");
   const constraints = tableCard("Constraints", "None so far.");
+  const noise = tableCard("Noise", "");
   const outputs = tableCard("Simulator outputs", "None so far.");
   const minima = tableCard("Local minima", "");
   let bounds = null;
@@ -34,6 +36,8 @@ export function pointPanel(path) {
       output.label,
       number(output.value),
     ]);
+    noise.show(NOISE, point.noise_levels ?? [], noiseCells);
+    noise.element.hidden = !point.noise_levels?.length;
     minima.show(MINIMA, point.minima ?? [], minimumCells);
     minima.element.hidden = !(point.minima?.length > 1);
     constraints.element.hidden = Boolean(job.best) && point.constraints.length === 0;
@@ -41,11 +45,17 @@ export function pointPanel(path) {
     side.hidden = [...side.children].every((child) => child.hidden);
   }
 
-  const side = html("div", { class: "stack" }, constraints.element, outputs.element, minima.element);
+  const cards = [constraints, noise, outputs, minima].map((card) => card.element);
+  const side = html("div", { class: "stack" }, cards);
   return { element: html("div", { class: "pair" }, variables.element, side), show };
 }
 
 const standardError = (error) => (error === null ? badge("warn", "undetermined") : number(error, 3));
+
+function noiseCells({ name, entries, least, largest }) {
+  const levels = new Set([number(least, 2), number(largest, 2)]);
+  return [[name, entries > 1 && muted(` (${count(entries)} entries)`)], [...levels].join(" to ")];
+}
 
 function minimumCells({ variables, objective, violation }) {
   const values = entries(variables).map(({ value }) => number(value, 4));

@@ -12,10 +12,14 @@ export const byline = (job) =>
     moment(job.created),
   ].join(" · ");
 
-export const notices = ({ error, result, warnings }) => [
+/** The message repeats the result's warnings, which get notices of their own. */
+const withoutWarnings = ({ message, warnings }) =>
+  warnings.reduce((text, warning) => text.replace(` ${warning}`, ""), message);
+
+export const notices = ({ error, result, warnings, notes }) => [
   error && html("div", { class: "notice bad" }, html("pre", { tabindex: 0 }, error)),
-  result && notice(result.success ? "good" : "warn", result.message),
-  warnings.map((warning) => notice("warn", warning)),
+  result && notice(result.success ? "good" : "warn", withoutWarnings(result)),
+  warnings.map((warning) => notice(notes.includes(warning) ? "muted" : "warn", warning)),
 ];
 
 export function figures(job) {
