@@ -1,13 +1,9 @@
-import json
 import math
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "filter"
+from tests.examples.running import solve_example
 
 
 def gain_db(frequency, r1, r2, c1, c2):
@@ -20,11 +16,7 @@ def gain_db(frequency, r1, r2, c1, c2):
     reason="ngspice is not installed (on Debian: apt-get install ngspice)",
 )
 def test_default_options_come_close_to_the_closed_form(tmp_path):
-    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".solnp"))
-    command = [sys.executable, "-m", "solnp", "run", "problem.yaml", "--workers", "5", "--json"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stderr + run.stdout
-    result = json.loads(run.stdout)["result"]
+    result = solve_example("filter", tmp_path, workers=5)
     assert result["objective"] <= -39.35
 
     parts = result["variables"]

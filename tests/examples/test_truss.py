@@ -1,13 +1,10 @@
-import json
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "truss"
+from tests.examples.running import solve_example
+
 NODES = 9.144 * np.array([[2, 1], [2, 0], [1, 1], [1, 0], [0, 1], [0, 0]])
 BARS = np.array([[5, 3], [3, 1], [6, 4], [4, 2], [3, 4], [1, 2], [5, 4], [6, 3], [3, 2], [4, 1]])
 MODULUS, LOAD = 6.894757e10, 444822.2
@@ -31,11 +28,7 @@ def sag_and_stress(area):
     reason="CalculiX is not installed (on Debian: apt-get install calculix-ccx)",
 )
 def test_default_options_reach_the_least_mass_within_the_limits(tmp_path):
-    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".solnp"))
-    command = [sys.executable, "-m", "solnp", "run", "problem.yaml", "--workers", "4", "--json"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stderr + run.stdout
-    result = json.loads(run.stdout)["result"]
+    result = solve_example("truss", tmp_path, workers=4)
     assert result["success"]
     assert result["objective"] == pytest.approx(2295.57, abs=0.05)
 
