@@ -8,6 +8,15 @@ from tests.support.postgres import Postgres, find_binaries
 from tests.support.server import Server
 
 
+@pytest.fixture(autouse=True)
+def no_error_inside_a_method(caplog, request):
+    """The solver survives such an error and logs it, but no test may."""
+    yield
+    errors = [each for each in caplog.get_records("call") if each.name == "solnp_core.solver"]
+    expected = request.node.get_closest_marker("expects_method_error")
+    assert expected or not errors, caplog.handler.format(errors[0])
+
+
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """A `solnp serve` with four slots. Tests share it, so each ends the jobs that it starts."""

@@ -10,7 +10,7 @@ from benchmarks.cutest.conditions import CONDITIONS
 from benchmarks.cutest.trial import SHORT_BUDGET, SLOW_PEERS, TOLD_NOISE, Trial
 from benchmarks.plots import line_style
 from benchmarks.tables import table
-from solnp_core.methods import METHOD_NAMES
+from solnp_core.catalogue import METHOD_NAMES
 
 Trials = Mapping[str, Sequence[Trial]]
 Cost = Callable[[Trial], float | None]

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from benchmarks.cutest.problems import Name
 from benchmarks.cutest.trial import Task, Trial, run_trial
 from benchmarks.plots import IMAGES
-from solnp_core.methods import METHOD_NAMES
+from solnp_core.catalogue import METHOD_NAMES
 
 CACHE = Path(__file__).with_name(".cache")
 T = TypeVar("T")

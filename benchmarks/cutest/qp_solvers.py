@@ -15,9 +15,8 @@ from benchmarks.cutest.problems import Name
 from benchmarks.cutest.trial import Task, run_trial
 from benchmarks.tables import table
 from solnp_core.arrays import Floats, excess, largest
-from solnp_core.methods.solnp_plus import subproblem
-from solnp_core.numerics import trust_step
-from solnp_core.numerics.qp import Polyhedron, solve_qp
+from solnp_core.subproblems import linearized, trust_step
+from solnp_core.subproblems.qp import Polyhedron, solve_qp
 
 _PER_PROBLEM = 40
 Program = tuple[Floats, Floats, Polyhedron]
@@ -72,7 +71,7 @@ def _attempt(solve: Callable[[Floats, Floats, Polyhedron], Floats | None], qp: P
 def _replay_programs(name: Name) -> list[list[Attempt]]:
     """Both solvers' attempts at an even sample of the programs that one problem gives."""
     spy = mock.Mock(wraps=solve_qp)
-    for module, method in ((trust_step, "sqp"), (subproblem, "solnp+")):
+    for module, method in ((trust_step, "sqp"), (linearized, "solnp+")):
         with mock.patch.object(module, "solve_qp", spy):
             run_trial(Task(name, method, workers="n + 1"))
     calls = spy.call_args_list[:: spy.call_count // _PER_PROBLEM + 1]

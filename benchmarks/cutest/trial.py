@@ -12,7 +12,7 @@ from benchmarks.cutest.problems import Name, load
 from benchmarks.meter import Meter, Stop, count_rounds
 from benchmarks.solvers import run_scipy, run_solver
 from solnp_core.arrays import Floats
-from solnp_core.methods import METHOD_NAMES
+from solnp_core.catalogue import METHOD_NAMES
 
 EVALUATIONS_PER_VARIABLE = 500
 TOLD_NOISE = "SLSQP, told the noise"

@@ -22,3 +22,9 @@ def largest(entries: Floats) -> float:
 def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
     """How far each value lies outside its bounds."""
     return np.maximum(np.maximum(lower - values, values - upper), 0.0)
+
+
+def column_norms(matrix: Floats) -> Floats:
+    """With unknown entries as 0."""
+    norms: Floats = np.linalg.norm(np.nan_to_num(matrix), axis=0)
+    return norms

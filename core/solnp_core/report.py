@@ -1,12 +1,14 @@
 """Turn a run's end into the result that the user reads."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from solnp_core.evaluation.run import Ending, Run
 from solnp_core.result import EvaluatedPoint, Result, Status
-from solnp_core.run import Ending, Run
-from solnp_core.uncertainty import with_standard_errors
+from solnp_core.standard_errors import precision
+from solnp_core.tuning import Capacity
 
 _MESSAGES = {
     Status.CONVERGED: "Converged: no nearby point is better by more than the tolerance.",
@@ -32,44 +34,43 @@ _MESSAGES = {
     ),
     Status.STOPPED: "Stopped before convergence. This is the best point so far.",
 }
+_MOST_NAMES = 10
 _ALL_FAILED = "Every evaluation failed. Check the simulator, or start where it is known to work."
 
 
 def report(run: Run, best: EvaluatedPoint | None, ending: Ending, rounds: int) -> Result:
-    outputs = run.outputs
+    outputs, held = run.outputs, run.incumbent
     feasible = best is not None and best.feasible
     status = _honest_status(ending.status, best)
     values = np.full(outputs.count, np.nan) if best is None else best.values
-    multipliers = run.incumbent.multipliers if run.incumbent and feasible else None
-    noisy = best is not None and outputs.noise.matters(values, outputs.sizes)
-    count = len(run.ledger.outliers)
-    warnings = [f"{count} evaluations gave values out of all proportion, and count as failed."]
-    warnings = warnings if count else []
+    multipliers = held.multipliers if held and feasible else None
+    noise = np.nan_to_num(run.noise.deviation(values))
+    active = run.history.feasibility.active(values, outputs.constraints(run.noise.margin(values)))
+    if status.success and multipliers is not None:
+        active |= multipliers != 0
     result = Result(
-        x=run.space.expand(run.space.start) if best is None else best.x,
+        x=run.domain.expand(run.domain.start) if best is None else best.x,
         objective=np.nan if best is None else best.objective,
         violation=np.nan if best is None else best.violation,
         feasible=feasible,
         constraints=outputs.constraints(values),
-        active=outputs.active(values),
+        active=active,
         multipliers=np.full(run.m, np.nan) if multipliers is None else multipliers + 0.0,
         status=status,
         success=status.success,
-        message=" ".join(
-            filter(None, [*_explanation(status, ending), _caveat(run, best), *warnings])
-        ),
-        evaluations=len(run.ledger),
+        message="",
+        evaluations=len(run.history),
         rounds=rounds,
         method=run.method,
         index=None if best is None else best.index,
-        noise=outputs.noise.deviation(values) if noisy else None,
+        noise=noise if noise.any() else None,
         residuals=values[: outputs.head] if outputs.residuals else None,
-        warnings=tuple(warnings),
-        minima=tuple(run.ledger.describe(x) for x in run.minima),
+        minima=tuple(run.history.describe(x) for x in run.minima),
+        warnings=tuple(_warnings(run)),
     )
-    if status.success and multipliers is not None:
-        result = replace(result, active=result.active | (multipliers != 0))
-    return result if best is None else with_standard_errors(result, run, best)
+    result, remarks = _with_standard_errors(result, run)
+    sentences = [*_explanation(status, ending), _caveat(run, best), *remarks, *result.warnings]
+    return replace(result, message=" ".join(filter(None, sentences)))
 
 
 def _honest_status(claimed: Status, best: EvaluatedPoint | None) -> Status:
@@ -90,12 +91,59 @@ def _explanation(status: Status, ending: Ending) -> list[str]:
 
 def _caveat(run: Run, best: EvaluatedPoint | None) -> str:
     if best is None:
-        return _ALL_FAILED if len(run.ledger) else ""
+        return _ALL_FAILED if len(run.history) else ""
     if not best.feasible:
         return f"This point is not feasible: its violation is {best.violation:.3g}."
-    if (run.outputs.excess(best.values) > run.outputs.tolerances()).any():
+    if run.history.feasibility.excuses(best.values):
         return (
             f"The violation of {best.violation:.3g} is above constraint_tolerance, but within "
             "the outputs' rounding error or noise."
         )
     return ""
+
+
+def _warnings(run: Run) -> Iterator[str]:
+    idle = [run.domain.names[index] for index in np.flatnonzero(run.probed & ~run.felt)]
+    if idle:
+        more = f" and {len(idle) - _MOST_NAMES} more" if len(idle) > _MOST_NAMES else ""
+        yield (
+            f"No output changed with {', '.join(idle[:_MOST_NAMES])}{more}, even over a wide "
+            f"range: check that {'they reach' if idle[1:] else 'it reaches'} the simulator."
+        )
+    if count := len(run.history.outliers):
+        yield (
+            f"{count} evaluation{'s' * (count > 1)} gave a value out of all proportion to its "
+            "neighbours, such as 1e20, and counted as failed."
+        )
+
+
+def _with_standard_errors(result: Result, run: Run) -> tuple[Result, list[str]]:
+    """Unchanged where the search holds no Jacobian of the residuals from near the best point."""
+    held, outputs, domain = run.incumbent, run.outputs, run.domain
+    if held is None or held.fit is None or result.residuals is None or not result.feasible:
+        return result, []
+    at_minimum = result.status in (Status.CONVERGED, Status.NOISE_LIMITED)
+    near = float(outputs.objective(held.values)) <= 1.01 * result.objective
+    if not (near or at_minimum) or run.n > Capacity.DENSE or not np.isfinite(held.fit[0]).all():
+        return result, []
+    jacobian, normals = np.split(held.fit[0], [outputs.head])
+    found = precision(
+        result.residuals, jacobian, held.fit[1], normals[outputs.lower == outputs.upper]
+    )
+    errors = np.zeros(len(result.x))  # a fixed variable has none
+    errors[domain.free] = found.errors
+    undetermined = tuple(np.flatnonzero(domain.free)[found.undetermined].tolist())
+    # The best point may be a probe, just inside the bound on which the search stands.
+    points = np.array([result.x[domain.free], held.x])
+    limited = ((points <= domain.lower) | (points >= domain.upper)).any()
+    limited |= (result.active & (outputs.lower < outputs.upper)).any()
+    given, exact = np.isfinite(found.errors).any(), not found.freedom
+    remarks = {
+        f"The data cannot determine {len(undetermined)} of the variables (see undetermined): other "
+        "values fit as well. Fix one of them, or add data that tell them apart.": undetermined,
+        "There are no standard errors, which need more residuals than variables.": exact,
+        "The standard errors are rough, since the fit has not converged.": given and not at_minimum,
+        "The standard errors ignore the bound or inequality that is active.": given and limited,
+    }
+    result = replace(result, standard_errors=errors, undetermined=undetermined)
+    return result, [remark for remark, applies in remarks.items() if applies]

@@ -1,5 +1,6 @@
-"""The one driver: it keeps the guarantees that hold for every method."""
+"""The state machine that users drive. It keeps the guarantees that hold for every method."""
 
+import logging
 import math
 import operator
 from typing import Any
@@ -8,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solnp_core.arrays import Floats
-from solnp_core.ledger import fingerprint
-from solnp_core.methods import check_suitable, find_method, parse_options
+from solnp_core.catalogue import check_suitable, find_method, parse_options
+from solnp_core.evaluation.history import fingerprint
+from solnp_core.evaluation.run import Asking, Ending, Run
 from solnp_core.problem import Problem
 from solnp_core.report import report
 from solnp_core.result import EvaluatedPoint, Result, Status
-from solnp_core.run import Ending, Run
-from solnp_core.supervision import early_ending, supervise
+from solnp_core.tuning import Stop
 
-_FREE_BATCHES = 1000  # in a row, all of known points: the method is going round in circles
+logger = logging.getLogger(__name__)
 
 
 class Solver:
@@ -35,8 +36,8 @@ class Solver:
         check_suitable(method, problem)
         self._run = Run(problem, self._options)
         self._run.method = method
-        self._search = supervise(self._run, find_method(method), self._options)
-        self._wanted: list[bytes | None] | None = None  # the method's batch, once it has started
+        self._search = self._begin(method)
+        self._wanted: Floats | None = None  # the method's batch, once it has started
         self._unknown: dict[bytes, Floats] = {}  # the part of that batch still to evaluate
         self._asked: list[bytes] = []
         self._ending: Ending | None = None
@@ -64,7 +65,7 @@ class Solver:
 
     @property
     def evaluations(self) -> int:
-        return len(self._run.ledger)
+        return len(self._run.history)
 
     @property
     def rounds(self) -> int:
@@ -73,7 +74,7 @@ class Solver:
     @property
     def outliers(self) -> tuple[int, ...]:
         """The positions, among all rows told, of finite rows that count as failed evaluations."""
-        return tuple(self._run.ledger.outliers)
+        return tuple(self._run.history.outliers)
 
     @property
     def method(self) -> str:
@@ -108,14 +109,15 @@ class Solver:
         if self.done:
             raise RuntimeError("the solver is done: read its result, or raise max_evaluations")
         if self._wanted is None:
-            self._advance()
+            with np.errstate(all="ignore"):
+                self._advance()
         self._asked = self._asked or list(self._unknown)[: self._run.remaining]
-        return self._run.space.expand(np.array([self._unknown[key] for key in self._asked]))
+        return self._run.domain.expand(np.array([self._unknown[key] for key in self._asked]))
 
     def tell(self, values: ArrayLike) -> None:
         """Give a row for each point: the objective (or the residuals), then the constraints.
 
-        A row with a NaN or an infinity is a failed evaluation.
+        A row with a NaN, an infinity or a value out of all proportion is a failed evaluation.
         """
         if not self._asked or self.done:
             raise RuntimeError("there is no batch to tell: call ask() first")
@@ -124,9 +126,9 @@ class Solver:
         points = np.array([self._unknown.pop(key) for key in keys])
         self._rounds += math.ceil(len(keys) / self.parallelism)
         with np.errstate(all="ignore"):
-            self._run.ledger.add(keys, points, rows)
+            self._run.add(points, rows)
             self._advance()
-            self._ending = early_ending(self._run, self.best, self._options) or self._ending
+            self._ending = self._early_ending() or self._ending
 
     def _checked(self, values: ArrayLike) -> Floats:
         rows = np.array(values, dtype=float)
@@ -138,32 +140,50 @@ class Solver:
             )
         return rows.reshape(shape)
 
+    def _begin(self, method: str) -> Asking[Ending]:
+        run = self._run
+        if run.n:
+            return (yield from find_method(method).search(run, run.domain.start, self._options))
+        yield run.domain.start[None]
+        return Ending(Status.CONVERGED, "Every variable is fixed by its bounds.")
+
     def _advance(self) -> None:
         """Let the method work until it needs a point that has not been evaluated."""
-        for _ in range(_FREE_BATCHES):
+        history = self._run.history
+        for _ in range(Stop.FREE_BATCHES):
             if self._unknown:
                 return
             try:
-                with np.errstate(all="ignore"):
-                    self._take(self._resume())
+                wanted = self._wanted
+                batch = (
+                    next(self._search)
+                    if wanted is None
+                    else self._search.send(history.rows(wanted))
+                )
+                self._wanted = self._run.domain.place(batch)
             except StopIteration as finish:
                 self._ending = finish.value
                 return
+            except Exception as error:  # the evaluations are worth far more than the method
+                logger.exception("An error inside the method %s", self.method)
+                detail = f"An error inside the method ended it: {type(error).__name__}: {error}."
+                self._ending = Ending(Status.STALLED, detail)
+                return
+            self._unknown = {fingerprint(x): x for x in self._wanted if history.row(x) is None}
         if not self._unknown:
             self._ending = Ending(Status.STALLED, "The method only asks for points it has seen.")
 
-    def _resume(self) -> Floats:
-        if self._wanted is None:
-            return next(self._search)
-        failed = np.full(self.problem.outputs, np.nan)
-        rows = np.array([self._run.ledger.row(key) if key else failed for key in self._wanted])
-        return self._search.send(rows.reshape(len(rows), self.problem.outputs))
-
-    def _take(self, batch: Floats) -> None:
-        points, ledger = self._run.space.place(batch), self._run.ledger
-        self._wanted = [fingerprint(x) if np.isfinite(x).all() else None for x in points]
-        pairs = zip(self._wanted, points, strict=True)
-        self._unknown = {key: x for key, x in pairs if key and ledger.row(key) is None}
+    def _early_ending(self) -> Ending | None:
+        best, domain, target = self.best, self._run.domain, self._options.target
+        if best is None or not best.feasible:
+            return None
+        if target is not None and best.objective <= target:
+            return Ending(Status.TARGET_REACHED)
+        way = best.x[domain.free] - domain.start
+        open_ended = np.isinf(np.where(way > 0, domain.upper, domain.lower))
+        far = np.abs(way) > Stop.FAR * np.fmax(np.fmax(np.abs(domain.start), domain.given_scale), 1)
+        unbounded = (far & open_ended).any() or best.objective < Stop.BOTTOMLESS
+        return Ending(Status.UNBOUNDED) if unbounded else None
 
 
 def _positive(name: str, count: int) -> int:

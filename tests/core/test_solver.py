@@ -1,5 +1,6 @@
 """The Solver's guarantees, which hold for every method."""
 
+import itertools
 import math
 import zlib
 
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solnp import Problem, Solver
-from solnp_core.methods import METHODS
+from solnp_core.catalogue import METHODS
 from tests.core.methods.searching import finish
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -29,7 +30,7 @@ def random_case(method, seed, failing=False):
     goal, rows = random.normal(size=n), random.normal(size=(m, n))
 
     def outputs(x):
-        if failing and zlib.crc32(x.tobytes()) % 7 == 0:
+        if failing and (x[2] > start[2] or zlib.crc32(x.tobytes()) % 7 == 0):
             return np.full(problem.outputs, np.inf)
         misfit = x - goal + 0.1 * np.roll(x, 1) ** 2
         return np.append(misfit if residuals else misfit @ misfit, rows @ x + 0.1 * (x @ x))
@@ -166,16 +167,18 @@ def test_a_tiny_constraint_stays_tiny_after_a_far_start():
 
 
 @every_method
-def test_a_huge_flag_value_is_a_failed_evaluation(method):
-    residuals = 2 * METHODS[method].needs_residuals
+@pytest.mark.parametrize("flag", [1e149, -1e20])
+def test_a_huge_flag_value_is_a_failed_evaluation(method, flag):
+    residuals, calls = 2 * METHODS[method].needs_residuals, itertools.count()
 
     def outputs(x):
-        misfit = x - 1 if x[0] < 1.5 else np.full(2, 1e149)
-        return misfit if residuals else misfit @ misfit
+        if next(calls) in (2, 7):
+            return np.full(residuals or 1, flag)
+        return x - 1 if residuals else [(x - 1) @ (x - 1)]
 
-    problem = Problem([-4, 3], -9, 9, residuals=residuals)
-    result = finish(Solver(problem, method, max_evaluations=200), outputs)
-    assert result.x == pytest.approx([1, 1], abs=0.01)
+    solver = Solver(Problem([-4, 3], -9, 9, residuals=residuals), method, max_evaluations=200)
+    assert finish(solver, outputs).x == pytest.approx([1, 1], abs=0.01)
+    assert solver.outliers == (2, 7)
 
 
 def test_no_batch_is_n_by_n():

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from solnp.scipy_interface.arguments import warn
 from solnp_core.arrays import EPSILON
+from solnp_core.catalogue import find_method, parse_options
 from solnp_core.definition.fields import field_path, refuse_unknown
-from solnp_core.methods import find_method, parse_options
 
 _SYNONYMS = {
     "maxfev": "max_evaluations",

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from solnp_core.arrays import Floats
+from solnp_core.catalogue import check_suitable
 from solnp_core.definition.criteria import Criteria
 from solnp_core.definition.fields import field_path, located
 from solnp_core.definition.layout import Layout
@@ -18,7 +19,6 @@ from solnp_core.definition.outputs import UnusableOutput, check_outputs, output_
 from solnp_core.definition.report import NamedValues
 from solnp_core.definition.space import Space
 from solnp_core.formulas import CONSTANTS
-from solnp_core.methods import check_suitable
 from solnp_core.problem import Problem
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from solnp_core.catalogue import METHOD_NAMES, parse_options
 from solnp_core.definition import limits
 from solnp_core.definition.fields import (
     StrictModel,
@@ -23,7 +24,6 @@ from solnp_core.definition.formulation import SENSES, Formulation
 from solnp_core.definition.space import Space
 from solnp_core.definition.variable import Variable
 from solnp_core.formulas import did_you_mean, listing, quote
-from solnp_core.methods import METHOD_NAMES, parse_options
 from solnp_core.options import NoiseLevel
 
 Parameter = bool | int | float | str | list[int | float]

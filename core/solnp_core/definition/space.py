@@ -84,4 +84,5 @@ class Space:
             scale=self.scale,
             resolution=self._resolution,
             digits=self._digits,
+            names=self.labels,
         )

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
-from solnp_core.methods import UnsuitableMethod
+from solnp_core.catalogue import UnsuitableMethod
 from solnp_service.cluster import Dispatcher, LoadError
 from solnp_service.errors import Unavailable
 from solnp_service.jobs.cache import CachingEvaluator, Claims

@@ -1,5 +1,6 @@
 """Drive a solver with functions that take a whole batch, which many variables need to be quick."""
 
+import itertools
 import zlib
 
 import numpy as np
@@ -49,15 +50,27 @@ def printed(function, digits=6):
     return lambda points: np.vectorize(lambda v: float(f"{v:.{digits}g}"))(function(points))
 
 
-def unreliable(function):
-    """One point in twenty fails, always the same ones."""
+def failing_where(region, function):
+    """It counts its `failures`, so that a test can show that it met some."""
 
     def failing(points):
-        values = function(points)
-        values[[zlib.crc32(x.tobytes()) % 20 == 0 for x in points]] = np.nan
+        values, failed = function(points), region(points)
+        values[failed] = np.nan
+        failing.failures += failed.sum()
         return values
 
+    failing.failures = 0
     return failing
+
+
+def unreliable(function):
+    """The third point fails, and then one in twenty."""
+    calls = itertools.count(1)
+
+    def unlucky(points):
+        return np.array([next(calls) == 3 or zlib.crc32(x.tobytes()) % 20 == 0 for x in points])
+
+    return failing_where(unlucky, function)
 
 
 FLAWS = {

@@ -3,15 +3,13 @@ import pytest
 
 from benchmarks.global_problems import BRANIN, CAMEL, GOMEZ, HARTMANN_3, THESIS
 from solnp import Problem, Solver
-from solnp_core.methods.bbowda.covariance import covariance_model
-from solnp_core.methods.bbowda.design import starting_design
-from solnp_core.methods.bbowda.enclosures import TOLERANCE, Enclosures
-from solnp_core.methods.bbowda.exploration import Exploration
-from solnp_core.methods.bbowda.extrapolation import extrapolate, ratio_reject
-from solnp_core.methods.bbowda.mixture import fit_mixture
-from solnp_core.numerics.archive import Archive
+from solnp_core.evaluation.run import Run
 from solnp_core.options import Options
-from solnp_core.run import Run
+from solnp_core.search.archive import Archive
+from solnp_core.search.bbowda.exploration import Enclosures, Exploration, fit_mixture
+from solnp_core.search.bbowda.local_search import covariance_model
+from solnp_core.search.bbowda.rounds import extrapolate, ratio_reject, starting_design
+from solnp_core.tuning import Bbowda
 from tests.core.methods.searching import finish, search
 
 QUICK_THESIS = [pair for pair in THESIS if len(pair[0].lower) in (2, 6)]
@@ -79,11 +77,11 @@ def test_enclosures_come_to_allow_every_known_solution(random):
     solutions = np.column_stack([along, 0.5 + 0.3 * np.sin(5 * along)])
     units, enclosures = random.random((10, 2)), Enclosures(2)
     enclosures.update(units, residual(units))
-    assert enclosures.excess(solutions).max() > TOLERANCE
+    assert enclosures.excess(solutions).max() > Bbowda.TOLERANCE
     units = np.vstack([units, solutions])
     enclosures.update(units, residual(units))
     assert enclosures.excess(solutions).max() < 1e-9
-    assert enclosures.excess(np.array([[0.3, 0.0]])) > TOLERANCE
+    assert enclosures.excess(np.array([[0.3, 0.0]])) > Bbowda.TOLERANCE
 
 
 def test_extrapolation_rejects_an_outlier_and_follows_a_cubic():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from benchmarks.global_problems import SlenderBody
 from solnp import Problem, Solver
-from solnp_core.methods.ecdfo.interpolation import Interpolation
+from solnp_core.models.interpolation import Interpolation
 from tests.core.methods.searching import finish
 
 seeded = settings(derandomize=True, max_examples=15, deadline=None)
@@ -30,7 +30,9 @@ def random_quadratic(seed, n, count):
 
 
 def fit(offsets, changes, hessian):
-    gradients, hessians = Interpolation(offsets, span=1e9, blur=0.0).fit(changes, hessian[None])
+    gradients, hessians = Interpolation(offsets, span=1e9, noise_radius=0.0).fit(
+        changes, hessian[None]
+    )
     return gradients[0], hessians[0]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.global_problems import BRANIN, CAMEL
 from solnp import Problem, Solver
-from solnp_core.methods import UnsuitableMethod
+from solnp_core.catalogue import UnsuitableMethod
 from tests.core.methods.searching import finish, search
 
 pytestmark = pytest.mark.parametrize("method", ["bbowda", "multistart"])

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from solnp_core.methods import UnsuitableMethod
-from solnp_core.methods.lbfgs.memory import Memory
+from solnp_core.catalogue import UnsuitableMethod
+from solnp_core.models.secant import LimitedMemory
 from solnp_core.problem import Problem
 from solnp_core.solver import Solver
 from tests.core.methods.batches import (
@@ -26,7 +26,7 @@ def test_the_direction_is_that_of_dense_bfgs_updates():
     root = random.normal(size=(6, 6))
     hessian = root @ root.T + np.eye(6)
     steps, gradient = random.normal(size=(5, 6)), random.normal(size=6)
-    memory = Memory(3, np.ones(6))
+    memory = LimitedMemory(3, np.ones(6))
     for step in steps:
         memory.learn(step, hessian @ step, step)
     inverse = np.diag(1 / memory.diagonal)
@@ -38,7 +38,7 @@ def test_the_direction_is_that_of_dense_bfgs_updates():
 
 
 def test_negative_curvature_lengthens_the_next_step():
-    memory = Memory(3, np.ones(1))
+    memory = LimitedMemory(3, np.ones(1))
     memory.learn(np.ones(1), -np.ones(1), np.ones(1))
     assert memory.direction(-np.ones(1), np.full(1, True)) == pytest.approx([5])
 
@@ -70,7 +70,7 @@ def test_it_takes_residuals():
     assert result.success
     assert result.x == pytest.approx([1, 1, 1], abs=1e-3)
     assert len(result.residuals) == 4
-    assert result.standard_errors is None
+    assert result.standard_errors.shape == (3,)
 
 
 def test_it_holds_nothing_like_an_n_by_n_array():
@@ -119,10 +119,10 @@ def test_a_start_far_below_a_variables_size_is_not_taken_for_the_answer(method, 
     assert result.x == pytest.approx([2, 2], abs=1e-2)
 
 
-def test_noise_that_hides_every_change_is_no_success():
+def test_noise_that_hides_every_change_widens_the_probes():
     result = solve(with_noise(chain, absolute=1e-3), Problem([1e-9, 1e-9]), "lbfgs")
-    assert result.status == "stalled"
-    assert "larger scale" in result.message
+    assert result.status == "noise_limited"
+    assert result.x == pytest.approx([1, 1], abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["lbfgs", "least-squares", "zo-drsom"])

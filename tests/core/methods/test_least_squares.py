@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit, lsq_linear
 
-from solnp_core.methods import UnsuitableMethod
-from solnp_core.methods.least_squares.step import linear_step
+from solnp_core.catalogue import UnsuitableMethod
 from solnp_core.problem import Problem
 from solnp_core.solver import Solver
+from solnp_core.subproblems.least_squares import linear_step
 from tests.core.methods.batches import FLAWS, rosenbrock_residuals, solve, with_noise
 
 TIMES = np.linspace(0, 5, 25)

@@ -3,10 +3,10 @@ import pytest
 
 from benchmarks.global_problems import BOUNDED, CAMEL, G24
 from solnp import Problem, Solver
-from solnp_core.methods.multistart.local_run import LocalRun
-from solnp_core.numerics.archive import Archive
+from solnp_core.evaluation.run import Run
 from solnp_core.options import Options
-from solnp_core.run import Run
+from solnp_core.search.archive import Archive
+from solnp_core.search.local_runs import LocalRun
 from tests.core.methods.searching import finish, search
 
 

@@ -8,12 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solnp_core.methods.solnp_plus.merit import AugmentedLagrangian
-from solnp_core.methods.solnp_plus.subproblem import Quadratic, feasible_start
-from solnp_core.numerics.bfgs import damped_bfgs
-from solnp_core.numerics.qp import Polyhedron
+from solnp_core.methods.solnp_plus import AugmentedLagrangian
+from solnp_core.models.secant import damped_bfgs
 from solnp_core.problem import Problem
 from solnp_core.solver import Solver
+from solnp_core.subproblems.linearized import Quadratic, feasible_start
+from solnp_core.subproblems.qp import Polyhedron
+from solnp_core.subproblems.step import Limits
 
 INF = np.inf
 TUMOR = Path(__file__).parents[3] / "examples" / "tumor" / "tumor.py"
@@ -77,9 +78,11 @@ def test_bfgs_stays_positive_and_meets_the_secant_equation_where_it_can(seed):
 @given(seeds)
 def test_the_augmented_lagrangian_takes_the_best_slack(seed):
     objective, constraint, multiplier = 2 * np.random.default_rng(seed).standard_normal(3)
-    merit = AugmentedLagrangian(np.zeros(1), np.ones(1), np.array([multiplier]), np.array([3.0]))
+    merit = AugmentedLagrangian(
+        Limits(None, None, np.zeros(1), np.ones(1)), np.array([multiplier]), 3
+    )
     gaps = constraint - np.linspace(0, 1, 2001)
-    least = (objective - multiplier * gaps + 1.5 * gaps**2).min()
+    least = (objective + multiplier * gaps + 1.5 * gaps**2).min()
     assert merit(np.array([objective, constraint])) == pytest.approx(least, abs=1e-6)
 
 
@@ -183,7 +186,15 @@ def test_under_noise_it_ends_near_the_optimum_and_says_why(seed):
 
 
 def test_it_steps_around_failures():
-    result = solve(lambda x: np.nan if x > 1.2 else (x - 1) ** 2, [-5])
+    failed = []
+
+    def cone(x):
+        if x > 1.02:
+            failed.append(x)
+        return np.nan if x > 1.02 else np.hypot(x - 1, 0.1)
+
+    result = solve(cone, [-5])
+    assert failed
     assert result.success
     assert result.x == pytest.approx([1], abs=1e-3)
 

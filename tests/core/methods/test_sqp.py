@@ -10,6 +10,7 @@ from solnp import Problem
 from tests.core.methods.batches import (
     FLAWS,
     chain,
+    failing_where,
     printed,
     rosenbrock,
     rosenbrock_residuals,
@@ -81,12 +82,17 @@ def test_noise_that_is_given_is_used():
 def test_a_lucky_draw_is_not_the_best_point():
     seen = []
 
-    def recorded(points):
-        seen.extend(values := noisy(points))
+    def lucky(points):
+        """One value near the minimum is four deviations low."""
+        values = noisy(points)
+        if len(seen) == 0 and (near := np.flatnonzero(chain(points[1:]) < 1.01)).size:
+            values[1 + near[0]] = 0.96
+            seen.append(0.96)
         return values
 
     noisy = with_noise(chain, absolute=1e-2)
-    assert solve(recorded, Problem([3.0, -1.0, 0.0]), "sqp").objective > min(seen)
+    result = solve(lucky, Problem([3.0, -1.0, 0.0]), "sqp", noise={"absolute": 1e-2})
+    assert seen[0] < result.objective < 1.05
 
 
 @pytest.mark.parametrize(
@@ -115,14 +121,15 @@ def test_an_adaptive_ode_solver():
     assert result.x == pytest.approx([2, 0.4], abs=0.02)
 
 
-def failing_where(region, function):
-    return lambda points: np.where(region(points), np.nan, function(points))
-
-
 @pytest.mark.parametrize("parallelism", [1, 3, 12])
 def test_a_failing_region_just_past_the_optimum(parallelism):
-    function = failing_where(lambda points: points[:, 0] > 1.05, chain)
+    def cone(points):
+        """Its slope hardly falls before the optimum, so steps overshoot."""
+        return np.sqrt(chain(points) - 0.99)
+
+    function = failing_where(lambda points: points[:, 0] > 1.05, cone)
     result = solve(function, Problem([-6.0, 4.0]), "sqp", parallelism=parallelism)
+    assert function.failures
     assert result.success
     assert result.x == pytest.approx([1, 1], abs=1e-3)
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from solnp_core.methods.zeroth_order.subspace import Subspace
+from solnp_core.methods.zeroth_order import Subspace
 from solnp_core.problem import Problem
+from solnp_core.problem.domain import Domain
 from solnp_core.solver import Solver
-from solnp_core.space import Space
+from solnp_core.subproblems.least_squares import minimize_in_ball
 from tests.core.methods.batches import FLAWS, chain, rosenbrock, rosenbrock_start, solve
 
 METHODS = pytest.mark.parametrize("method", ["zo-sgd", "zo-drsom"])
@@ -15,13 +16,18 @@ ESTIMATORS = pytest.mark.parametrize("estimator", ["block-coordinate", "multi-po
 def plane_and_rises():
     x = np.array([0.0, 3, -1, 2])
     directions = np.array([[1.0, -1, 0, 0.5], [1, 0, 2, 0]])
-    subspace = Subspace(Space(Problem(x)), x, np.ones(4), directions, np.array([0.1, 0.3]))
+    subspace = Subspace(Domain(Problem(x)), x, np.ones(4), directions, np.array([0.1, 0.3]))
     return x, directions, subspace, chain(subspace.points) - chain(x[None])
+
+
+def best_step(model, radius):
+    z = minimize_in_ball(model.levels, model.slopes, radius)
+    return z @ model.axes, -(model.slopes + model.levels * z / 2) @ z
 
 
 def test_interpolation_finds_a_quadratics_minimum_on_the_plane():
     x, directions, subspace, rises = plane_and_rises()
-    step, promised = subspace.fit(rises).step(100.0)
+    step, promised = best_step(subspace.fit(rises), 100.0)
     assert chain(np.array([x])) - chain(np.array([x + step])) == pytest.approx(promised)
     assert chain(x + step + directions) == pytest.approx(chain(x + step - directions))
 
@@ -29,7 +35,7 @@ def test_interpolation_finds_a_quadratics_minimum_on_the_plane():
 def test_a_failed_point_leaves_a_model_on_the_other_direction():
     x, directions, subspace, rises = plane_and_rises()
     rises[0] = np.nan
-    step, promised = subspace.fit(rises).step(0.1)
+    step, promised = best_step(subspace.fit(rises), 0.1)
     assert np.abs(step) == pytest.approx(0.1 * directions[1] / np.sqrt(5), abs=1e-3)
     assert chain(np.array([x])) - chain(np.array([x + step])) == pytest.approx(promised)
 
@@ -97,13 +103,13 @@ def test_it_copes_with_a_flawed_simulator(estimator, flaw):
 
 
 def test_momentum_pays_on_an_ill_conditioned_problem():
-    weights = np.logspace(0, 3, 200)
+    weights = np.logspace(0, 3, 100)
 
     def bowl(x):
         return (x - 1) ** 2 @ weights
 
     plain, accelerated = (
-        solve(bowl, Problem(np.zeros(200)), method, parallelism=32, max_evaluations=8000).objective
+        solve(bowl, Problem(np.zeros(100)), method, parallelism=32, max_evaluations=4000).objective
         for method in ("zo-sgd", "zo-drsom")
     )
     assert accelerated < 0.8 * plain

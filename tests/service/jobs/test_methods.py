@@ -2,7 +2,7 @@
 
 import pytest
 
-from solnp_core.methods import METHOD_NAMES
+from solnp_core.catalogue import METHOD_NAMES
 
 SOURCE = """
 def shapes(x):

@@ -1,0 +1,1 @@
+"""The layer between the solver and the methods: history, differences, scaling and noise."""

@@ -1,0 +1,151 @@
+"""What all the searches of one solver share, and how they talk to it."""
+
+import copy
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+
+from solnp_core.arrays import Floats, excess
+from solnp_core.evaluation.history import History
+from solnp_core.evaluation.noise import Noise
+from solnp_core.options import EVALUATIONS_PER_VARIABLE, Options
+from solnp_core.problem import Problem
+from solnp_core.problem.domain import Domain
+from solnp_core.problem.feasibility import Outputs
+from solnp_core.result import EvaluatedPoint, Status
+from solnp_core.tuning import Noisy, Storage, Tolerance
+
+T = TypeVar("T")
+Asking = Generator[Floats, Floats, T]
+"""A computation that yields batches of points, is sent their rows, and returns a T.
+
+A failed evaluation's row is all NaN. A point that was evaluated before costs nothing.
+"""
+
+
+@dataclass(frozen=True)
+class Ending:
+    """Why a search stopped."""
+
+    status: Status
+    detail: str = ""
+    """Whole sentences, added to the status's own message."""
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """The evaluated point at which a search stands, and what it knows there."""
+
+    x: Floats
+    values: Floats
+    multipliers: Floats | None = None
+    """As the result gives them: the change in the optimum for a unit rise of each bound."""
+    fit: tuple[Floats, Floats] | None = None
+    """For the standard errors: the Jacobian at or near x, and the error of each of its columns."""
+
+
+class Run:
+    """Points are over the free variables, in the user's units."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.domain, self.outputs = Domain(problem), Outputs(problem)
+        self.history = History(self.domain, self.outputs, options)
+        self.noise = Noise(problem.outputs, options.noise)
+        self.n, self.m = self.domain.n, problem.m
+        self.tolerance = options.tolerance
+        self.random = np.random.default_rng(options.seed)
+        self._fitting = max(Storage.ENTRIES // max(self.n, 1), 1)
+        # These two may change between batches: read them afresh for each.
+        self.parallelism = options.parallelism or min(self.n + 1, self._fitting)
+        self.max_evaluations = options.max_evaluations or EVALUATIONS_PER_VARIABLE * problem.n
+        self.method = ""
+        self.incumbent: Incumbent | None = None
+        self.minima: list[Floats] = []
+        self.findings = ""
+        """Whole sentences for the message, should the budget end now."""
+        self.felt = np.zeros(self.n, dtype=bool)
+        """The variables that have changed some output."""
+        self.probed = np.zeros(self.n, dtype=bool)
+        """The variables that have been probed widely."""
+        self._objectives = np.array([np.inf, -np.inf])
+
+    def add(self, points: Floats, rows: Floats) -> None:
+        self.noise.rounding.observe(self.history.add(points, rows))
+
+    @property
+    def remaining(self) -> int:
+        return max(self.max_evaluations - len(self.history), 0)
+
+    @property
+    def largest_batch(self) -> int:
+        """Whole rounds that fit in memory. Longer lists of points are asked for in pieces."""
+        return self.parallelism * max(self._fitting // self.parallelism, 1)
+
+    def fork(self, parallelism: int) -> Self:
+        """A view for one of several local searches, with an incumbent of its own."""
+        view = copy.copy(self)
+        view.parallelism, view.incumbent = parallelism, None
+        return view
+
+    def feasible(self, row: Floats) -> bool:
+        return self.history.feasibility.met(row)
+
+    def observe_objective(self, objective: float, change: float) -> None:
+        """Widen the objective's known range, by an iterate and the change around it."""
+        low, high = self._objectives
+        self._objectives[:] = min(low, objective - change), max(high, objective + change)
+
+    @property
+    def spread(self) -> float:
+        return float(self._objectives[1] - self._objectives[0])
+
+    def negligible(self, objective: float) -> float:
+        """The gain in the objective that the user's tolerance lets us leave."""
+        low, high = self._objectives.tolist()
+        # No relative accuracy can be had at an optimum of 0, so small values count as a floor.
+        floor = min(Tolerance.LARGEST_FLOOR, Tolerance.FLOOR * max(-low, high))
+        relative = self.tolerance * max(abs(objective), floor)
+        # Beside a large constant, all that the variables can do might pass for negligible.
+        visible = math.sqrt(self.tolerance) * self.spread
+        return min(relative, max(visible, Tolerance.FLOATING_POINT * abs(objective)))
+
+    def objective_deviation(self, row: Floats) -> float:
+        return float(self.outputs.deviations(row, self.noise.deviation(row))[0])
+
+    def indistinct(self, held: Incumbent) -> float:
+        """Objectives closer than this to a search's end are as good as it."""
+        margin = Tolerance.DISTINCT * self.negligible(float(self.outputs.objective(held.values)))
+        if held.multipliers is not None:  # what a point gains by using up the allowances
+            margins = self.outputs.constraints(self.noise.margin(held.values))
+            margin += 3 * np.abs(held.multipliers) @ (self.history.feasibility.allowances + margins)
+        return margin + 2 * Noisy.MARGIN * self.objective_deviation(held.values)
+
+    def best(self, held: Incumbent | None = None) -> EvaluatedPoint | None:
+        """The best point. Under noise it must beat the incumbent by more than luck would."""
+        history, held = self.history, held or self.incumbent
+        if history.leader is None:
+            return None
+        leader = history.describe(history.leader)
+        if held is None or not (self.noise.deviation(held.values).any() and leader.feasible):
+            return leader
+        own = history.describe(held.x)
+        luck = 2 * Noisy.MARGIN * self.objective_deviation(own.values)
+        if not self._surely_feasible(leader.values):  # luck in a constraint buys objective too
+            luck += Noisy.LUCKY_SHARE * abs(own.objective)
+        return own if own.feasible and leader.objective >= own.objective - luck else leader
+
+    def _surely_feasible(self, row: Floats) -> bool:
+        rule = self.history.feasibility
+        lower, upper = self.safe_bounds(self.outputs.constraints(self.noise.margin(row)))
+        allowed = np.maximum(rule.tolerances, rule.allowances / 2)
+        return bool((excess(self.outputs.constraints(row), lower, upper) <= allowed).all())
+
+    def safe_bounds(self, margins: Floats) -> tuple[Floats, Floats]:
+        """The bounds to aim for: a noisy inequality is met by stepping inside it."""
+        lower, upper = self.outputs.lower, self.outputs.upper
+        margins = np.where(margins > self.history.feasibility.tolerances, margins, 0.0)
+        margins = np.minimum(margins, (upper - lower) / 2)
+        return lower + margins, np.maximum(upper - margins, lower + margins)

@@ -1,0 +1,59 @@
+"""The one loop of every local search: propose, test, step, and review each halt."""
+
+import numpy as np
+
+from solnp_core.arrays import Floats
+from solnp_core.evaluation.run import Asking, Ending
+from solnp_core.local.method import Frame, LocalMethod
+from solnp_core.local.poll import coarse
+from solnp_core.local.review import Review, publish
+from solnp_core.local.termination import Kinks, Progress
+from solnp_core.result import Status
+from solnp_core.subproblems.step import Step
+from solnp_core.tuning import Radius
+
+NO_START = Ending(Status.STALLED, "The simulator fails at the start and at the points around it.")
+
+
+def descend(
+    method: LocalMethod, start: Floats, *, alone: bool = True, kinks: Kinks = Kinks.IGNORED
+) -> Asking[Ending]:
+    """Keeps `run.incumbent` current.
+
+    A search is not `alone` if others add to the history.
+    """
+    here = yield from method.begin(start)
+    if here is None:
+        return NO_START
+    review, progress = Review(method, alone=alone), Progress(method, kinks)
+    while True:
+        frame = Frame.at(method.evaluator, here, method.gradients(here), method.shape(here))
+        frame, step = _propose(method, frame)
+        publish(method, frame, step)
+        halt = progress.halt(frame, step)
+        if halt is None:
+            move = yield from method.take(frame, step)
+            progress.note(move)
+            here = move.here
+            continue
+        outcome = yield from review.resolve(halt, frame, step)
+        if isinstance(outcome, Ending):
+            return outcome
+        if outcome.here is not here:
+            method.radius = max(method.radius, outcome.radius * method.first_radius)
+            method.resume(here, outcome.here, afresh=outcome.afresh)
+            here = outcome.here
+        if outcome.radius:
+            progress.restart(for_noise=bool(method.run.noise.deviation(here.values).any()))
+
+
+def _propose(method: LocalMethod, frame: Frame) -> tuple[Frame, Step]:
+    """A variable is held where its step would round to nothing. The poll tries its neighbours."""
+    grains = method.evaluator.granularity(frame.here.x) * coarse(method.evaluator, frame)
+    method.radius = max(method.radius, Radius.LEAST / 2)  # the stopping test sees it collapsed
+    while True:
+        step = method.propose(frame)
+        lost = (np.abs(step.direction) * frame.scale < grains / 2) & (step.direction != 0)
+        if not (lost & (frame.limits.lower < frame.limits.upper)).any():
+            return frame, step
+        frame = frame.holding(lost)

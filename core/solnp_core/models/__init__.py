@@ -1,0 +1,1 @@
+"""Models of the outputs about a point. They are pure functions of the data."""

@@ -1,0 +1,57 @@
+"""A quadratic model of every output about one point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solnp_core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Models:
+    """The objective first, then the constraints, as functions of a scaled step."""
+
+    values: Floats
+    gradients: Floats
+    """(1 + m, n)"""
+    hessians: Floats
+    """(1 + m, n, n)"""
+
+    @property
+    def diagonals(self) -> Floats:
+        """(1 + m, n): the second derivatives along the axes."""
+        return self.hessians.diagonal(axis1=1, axis2=2)
+
+    def values_at(self, step: Floats) -> Floats:
+        return self.values + (self.gradients + self.hessians @ step / 2) @ step
+
+    def gradients_at(self, step: Floats) -> Floats:
+        return self.gradients + self.hessians @ step
+
+    def curvature(self, weights: Floats) -> Floats:
+        """The Hessian of a weighted sum of the outputs."""
+        n = self.gradients.shape[1]
+        return (weights @ self.hessians.reshape(len(weights), -1)).reshape(n, n)
+
+
+@dataclass(frozen=True, eq=False)
+class LeanModels(Models):
+    """For large problems: `hessians` holds the objective's alone, and constraints get diagonals."""
+
+    axial: Floats
+    """(m, n)"""
+
+    @property
+    def diagonals(self) -> Floats:
+        return np.vstack([self.hessians[0].diagonal(), self.axial])
+
+    def values_at(self, step: Floats) -> Floats:
+        second = np.append(self.hessians[0] @ step @ step, self.axial @ step**2)
+        return self.values + self.gradients @ step + second / 2
+
+    def gradients_at(self, step: Floats) -> Floats:
+        return self.gradients + np.vstack([self.hessians[0] @ step, self.axial * step])
+
+    def curvature(self, weights: Floats) -> Floats:
+        hessian: Floats = weights[0] * self.hessians[0] + np.diag(weights[1:] @ self.axial)
+        return hessian

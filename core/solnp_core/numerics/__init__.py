@@ -1,1 +1,0 @@
-"""The parts that the methods share, one mathematical idea to a module."""

@@ -1,0 +1,1 @@
+"""The global methods, which run several local searches side by side."""

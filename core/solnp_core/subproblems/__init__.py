@@ -1,0 +1,1 @@
+"""Steps on models. They are pure functions, and never see a simulator."""
