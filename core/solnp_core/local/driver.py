@@ -7,7 +7,7 @@ from solnp_core.evaluation.run import Asking, Ending
 from solnp_core.local.method import Frame, LocalMethod
 from solnp_core.local.poll import coarse
 from solnp_core.local.review import Review, publish
-from solnp_core.local.termination import Kinks, Progress
+from solnp_core.local.termination import Progress
 from solnp_core.result import Status
 from solnp_core.subproblems.step import Step
 from solnp_core.tuning import Radius
@@ -16,16 +16,17 @@ NO_START = Ending(Status.STALLED, "The simulator fails at the start and at the p
 
 
 def descend(
-    method: LocalMethod, start: Floats, *, alone: bool = True, kinks: Kinks = Kinks.IGNORED
+    method: LocalMethod, start: Floats, *, alone: bool = True, stop_at_kinks: bool = False
 ) -> Asking[Ending]:
     """Keeps `run.incumbent` current.
 
-    A search is not `alone` if others add to the history.
+    A search is not `alone` if others add to the history. `stop_at_kinks` is for a caller that has
+    a better method for them.
     """
     here = yield from method.begin(start)
     if here is None:
         return NO_START
-    review, progress = Review(method, alone=alone), Progress(method, kinks)
+    review, progress = Review(method, alone=alone), Progress(method, stop_at_kinks=stop_at_kinks)
     while True:
         frame = Frame.at(method.evaluator, here, method.gradients(here), method.shape(here))
         frame, step = _propose(method, frame)

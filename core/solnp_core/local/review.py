@@ -14,7 +14,7 @@ from solnp_core.local.termination import Halt, is_stationary, wanted_reduction
 from solnp_core.result import Status
 from solnp_core.subproblems.qp import solve_qp
 from solnp_core.subproblems.step import Curvature, Step
-from solnp_core.tuning import Interval, Noisy, Polling, Radius, Stop, Tolerance
+from solnp_core.tuning import Interval, Kink, Noisy, Polling, Radius, Stop, Tolerance
 
 FLAT = Ending(
     Status.STALLED,
@@ -59,11 +59,11 @@ class Review:
         needed = self._needs_noise(halt, frame, stuck=stuck)
         if needed and (resumption := (yield from self._measure_noise(frame))):
             return resumption
-        if halt is Halt.KINKED and not self._method.follows_kinks:
+        if halt is Halt.KINKED:
             return KINKED
-        if halt is Halt.DOUBTFUL and (resumption := (yield from self._narrow(frame, step))):
+        doubtful = halt is Halt.DOUBTFUL
+        if doubtful and (resumption := (yield from self._narrow(frame, step))):
             return resumption
-        doubtful = halt in (Halt.DOUBTFUL, Halt.KINKED)
         if (doubtful or stuck) and (resumption := (yield from self._find_kink(frame, step))):
             return resumption
         if doubtful:
@@ -114,8 +114,9 @@ class Review:
 
     def _find_kink(self, frame: Frame, step: Step) -> Asking[Resumption | None]:
         """A method that can follow a kink may stand right on one, where its probes see no piece."""
-        method, here = self._method, frame.here
-        if not method.follows_kinks or not self._improves(frame, self._sampled_at, step):
+        method, here, before = self._method, frame.here, self._sampled_at
+        moved = before and largest(frame.step_to(before.here.x)) > Kink.SAMPLING * Kink.INTERVAL
+        if not method.follows_kinks or not (moved or self._improves(frame, before, step)):
             return None
         self._sampled_at = frame
         _, pieces = yield from balance_gradients(frame, step)

@@ -22,15 +22,6 @@ class Halt(Enum):
     STUCK = auto()
 
 
-class Kinks(Enum):
-    """What the caller of a search has to say about them."""
-
-    IGNORED = auto()
-    STOP = auto()
-    """It has a better method for them."""
-    AT_START = auto()
-
-
 def is_stationary(frame: Frame, step: Step, leniency: float = 1.0) -> bool:
     """The KKT conditions hold to within the tolerance.
 
@@ -59,8 +50,8 @@ def wanted_reduction(frame: Frame, method: LocalMethod) -> float:
 class Progress:
     """Follows the iterations and keeps count of what goes wrong."""
 
-    def __init__(self, method: LocalMethod, kinks: Kinks) -> None:
-        self._method, self._policy = method, kinks
+    def __init__(self, method: LocalMethod, *, stop_at_kinks: bool) -> None:
+        self._method, self._stop_at_kinks = method, stop_at_kinks
         self._record: list[tuple[float, float, int]] = []  # objective, excess, evaluations
         self._in_noise = self._setbacks = 0
         self._kinks = self._ratio = self._reduction = 0.0
@@ -88,15 +79,12 @@ class Progress:
         radius, wanted = self._method.radius, wanted_reduction(frame, self._method)
         self._record.append((frame.objective, frame.excess, len(frame.run.history)))
         before, self._reduction = self._reduction, step.reduction * float(frame.weights[0])
-        if self._policy is Kinks.AT_START:
-            self._policy = Kinks.IGNORED
-            return Halt.KINKED
         if self._converged(frame, step, wanted):
             return Halt.STATIONARY
         least = Stop.RESTORATION * frame.violation * min(radius, 1.0)
         if not frame.feasible and step.restoration <= least:
             return Halt.INFEASIBLE
-        if self._policy is Kinks.STOP and self._kinks > Kink.CROSSINGS:
+        if self._stop_at_kinks and self._kinks > Kink.CROSSINGS:
             return Halt.KINKED
         if self._setbacks >= Stop.SETBACKS:
             self._setbacks = 0

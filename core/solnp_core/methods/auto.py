@@ -5,8 +5,7 @@ from solnp_core.evaluation.evaluator import Evaluator
 from solnp_core.evaluation.run import Asking, Ending, Run
 from solnp_core.local.driver import descend
 from solnp_core.local.method import LocalMethod
-from solnp_core.local.review import FLAT, KINKED
-from solnp_core.local.termination import Kinks
+from solnp_core.local.review import FLAT
 from solnp_core.methods.ecdfo import Ecdfo
 from solnp_core.methods.lbfgs import Lbfgs
 from solnp_core.methods.least_squares import LevenbergMarquardt
@@ -44,7 +43,7 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
             return ending
         run.method, method, start = "sqp", Sqp(evaluator), evaluator.hand_over()
     rescuable = run.n <= Capacity.SOLNP_PLUS
-    ending = yield from descend(method, start, kinks=Kinks.STOP if rescuable else Kinks.IGNORED)
+    ending = yield from descend(method, start, stop_at_kinks=rescuable)
     stuck = ending.status in (Status.STALLED, Status.INFEASIBLE) and ending is not FLAT
     if not (stuck and rescuable and run.incumbent):
         return ending
@@ -52,8 +51,7 @@ def search(run: Run, start: Floats, options: Options) -> Asking[Ending]:
     reached = evaluator.hand_over()
     # From a minimum of the violation there is no way on, but another method takes another way.
     start = run.domain.start if ending.status is Status.INFEASIBLE else reached
-    kinks = Kinks.AT_START if ending is KINKED else Kinks.IGNORED
-    return (yield from descend(SolnpPlusMethod(evaluator), start, kinks=kinks))
+    return (yield from descend(SolnpPlusMethod(evaluator), start))
 
 
 def _interpolate(method: Ecdfo, start: Floats) -> Asking[Ending | None]:
