@@ -132,6 +132,9 @@ class Polling:
     COARSE: Final = 1e-5  # a finer grid costs no accuracy that matters
     GRID_STEPS: Final = (0.5, 1.0, 2.0)  # a half too, since a tread may be overrated
     MOST_VARIABLES: Final = 200  # whose directions are all tried
+    MOST_PAIRED: Final = 20  # directions, since their pairs cost half as many gradients
+    PAIR_REACH: Final = 0.03  # for curvature to show above noise, and before a valley bends
+    VALLEY_STEPS: Final = (1, -1, 3, -3, 8, -8)  # times that, along its floor
     SAMPLE: Final = 8  # directions, for more
     RESTORATIONS: Final = 4  # Newton steps, each of which should gain two digits
     ESCAPES: Final = 16  # to a better point, before the models are given up

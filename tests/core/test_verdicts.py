@@ -249,3 +249,50 @@ def test_a_fit_to_precise_data_does_not_stop_because_it_is_close(method):
     data = decays(2, 1, 1, 1.4).round(8)
     result = solve(lambda *p: decays(*p) - data, Problem([4, 0.4, 4, 3], residuals=20), method)
     assert result.x == pytest.approx([2, 1, 1, 1.4], abs=1e-3)
+
+
+# Valleys, given scales, and flags from the start
+
+
+def rosenbrock(x, y):
+    return 100 * (y - x * x) ** 2 + (1 - x) ** 2
+
+
+@every_local
+@pytest.mark.parametrize("resolution", [0.1, None])
+def test_a_diagonal_valley_on_a_grid_is_followed(method, resolution):
+    def valley(*point):
+        x, y = np.round(point, 1)
+        return 20 * (x - y) ** 2 + 0.05 * (x + y - 20) ** 2
+
+    result = solve(valley, Problem([1, 1], resolution=resolution), method)
+    assert result.objective < (0.01 if result.success else 16)
+
+
+@pytest.mark.parametrize("method", ["solnp+", "lbfgs"])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_hide_the_slope_of_a_valleys_floor(method, seed):
+    draw = np.random.default_rng(seed).normal
+    result = solve(lambda x, y: rosenbrock(x, y) + draw(0, 0.01), Problem([-1.2, 1]), method)
+    assert rosenbrock(*result.x) < 1
+
+
+def test_noise_on_a_steep_slope_is_measured_again_before_a_verdict():
+    result = solve(lambda *x: rosenbrock(*np.round(x, 3)), Problem([-1.2, 1]), "lbfgs")
+    assert result.objective < 0.1
+
+
+@every_local
+@pytest.mark.parametrize("size", [1e6, 1e11])
+def test_a_given_scale_that_is_far_too_small_gives_no_false_success(method, size):
+    problem = Problem([size, 0.2], scale=1)
+    result = solve(lambda p, y: 1 + (p / size - 3) ** 2 + (y - 0.3) ** 2, problem, method)
+    assert not result.success or result.objective < 1.01
+
+
+@constrained
+def test_a_start_at_which_one_output_is_a_flag(method):
+    problem = Problem([0.3, 3], 0.1, 10, constraint_lower=[1])
+    result = solve(lambda x, y: [x + y, 1e20 if x < 0.5 else x * y], problem, method)
+    assert result.success
+    assert result.x == pytest.approx([1, 1], abs=0.01)

@@ -83,10 +83,9 @@ class DifferenceTable:
         agreed = (level <= Noisy.AGREEMENT * last) & (last <= Noisy.AGREEMENT * level)
         # A ripple that fills two lines alike is still smooth, so it would bend a narrower one.
         agreed &= ~(self._bends[0] > Noisy.RIPPLE * np.minimum(level, last))
-        # Where a narrower line was smooth, this one must be rough all along, not bent or kinked.
-        turns = np.diff(rows, min(3, len(rows) - 1), axis=0)
-        typical = np.median(np.abs(turns - np.median(turns, axis=0)), axis=0)
-        agreed &= np.isnan(self._bends[0]) | (Noisy.AGREEMENT * typical > level)
+        # After a smooth line, a kink on the next and a cubic on this one could agree by chance.
+        turns = np.diff(rows, min(3, len(rows) - 1), axis=0).std(axis=0)
+        agreed &= np.isnan(self._bends[0]) | (Noisy.AGREEMENT * turns > level)
         places, values = map(np.concatenate, zip(*self._lines[-2:], strict=True))
         both = _scatter(places, values, 2)
         found = np.minimum(both, Noisy.MARGIN * np.maximum(level, last))

@@ -66,6 +66,9 @@ class Evaluator:
         """Their sizes at the start, or as soon as they have any."""
         self._here = Linearization.bare(start, self.deviation)
         self._fit: tuple[Floats, Floats] | None = None
+        self._fitted_at = start
+        self.noisy_at: Floats | None = None
+        """Where noise was last measured, if any was found."""
 
     # Values and linearizations
 
@@ -208,15 +211,16 @@ class Evaluator:
             self._measured_curvature = np.where(here.central, found, self._measured_curvature)
         if outputs.residuals and not here.missing.any():
             self._columns = column_norms(here.jacobian[: outputs.head])
-            self._fit = here.jacobian, self.column_errors(here)
+            self._fit, self._fitted_at = (here.jacobian, self.column_errors(here)), here.x
 
     def publish(self, multipliers: Floats | None = None, curvature: Floats | None = None) -> None:
         """Make the iterate the incumbent, with a method's multipliers and Hessian diagonal."""
         if multipliers is not None and curvature is not None:
             self.multipliers, self._curvature = multipliers, curvature
-        self.run.incumbent = Incumbent(
-            self._here.x, self._here.values, -self.multipliers, self._fit
-        )
+        here = self._here
+        near = (np.abs(here.x - self._fitted_at) <= Interval.WIDE * self.scale).all()
+        fit = self._fit if near else None
+        self.run.incumbent = Incumbent(here.x, here.values, -self.multipliers, fit)
 
     def responds(self, changes: Floats) -> Flags:
         """Which criteria these changes in the outputs move by more than noise would."""
@@ -291,6 +295,7 @@ class Evaluator:
         sizes[0] = sizes[0] if outputs.residuals else self.weights[0]
         found = yield from measure_noise(run, here, self.scale, self.granularity(here.x), sizes)
         run.noise.record(found, here.values)
+        self.noisy_at = here.x if found.any() else None
         self.weigh_noise()
 
     def relearn(self) -> Asking[Linearization]:

@@ -68,9 +68,9 @@ class Ladders:
         evaluator, domain, x = self._evaluator, self._run.domain, self._here.x[j]
         scale, interval = evaluator.scaling.scale[j], abs(self._here.intervals[j])
         room = domain.upper[j] - x if sign > 0 else x - domain.lower[j]
-        reach = Ladder.NEAR * scale
-        if not evaluator.scaling.final[j] and not (flat and self._run.felt[j]):
-            reach = Ladder.FAR * max(scale, 1.0)
+        reach = max(Ladder.NEAR * scale, abs(x - domain.start[j]))
+        if not (flat and (evaluator.scaling.final[j] or self._run.felt[j])):
+            reach = Ladder.FAR * max(scale, 1.0, abs(x) / Ladder.FAR)
             reach *= Ladder.FAR if room < np.inf or not flat else 1.0
         first = max(Ladder.RATIO * interval, Ladder.LEAST * scale) if flat else scale
         last = min(room, reach)

@@ -28,10 +28,10 @@ class Outliers:
             known_rows = np.vstack([rows, *(row for _, row in self._recent)])
             ordinary = np.abs(known_rows).min(axis=0)
             suspect = np.abs(rows) >= np.maximum(Outlier.FLAG_RATIO * ordinary, Outlier.SMALLEST)
-            if len(known_rows) > 1 and (known_rows == rows[0]).all():
-                # No neighbour differs, as when the start and all its probes fail.
-                huge = rows[0][np.abs(rows[0]) >= Outlier.PLAIN_FLAG]
-                found[:] = any(map(_is_round, huge.tolist()))
+            # No neighbour differs, as when the start and all its probes fail.
+            constant = (known_rows == rows[0]).all(axis=0) & (np.abs(rows[0]) >= Outlier.PLAIN_FLAG)
+            if any(map(_is_round, rows[0][constant].tolist())):
+                return ~found
             for index in np.flatnonzero(suspect.any(axis=1)).tolist():
                 # The value that stands out most speaks for its row.
                 ratios = suspect[index] * np.abs(rows[index]) / np.maximum(ordinary, 1.0)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import null_space, orth, qr
 
-from solnp_core.arrays import Flags, Floats, norm
+from solnp_core.arrays import Flags, Floats, largest, norm
+from solnp_core.evaluation.differences import whole_steps
 from solnp_core.evaluation.evaluator import Evaluator
 from solnp_core.evaluation.ladders import Ladders
 from solnp_core.evaluation.run import Asking
@@ -64,7 +65,8 @@ class Poll:
         flat = watched.any(axis=1) & ~here.missing
         faint = evaluator.influence * evaluator.scaling.scale * self._run.n < Ladder.FAINT
         faint |= failing and self._run.n <= Polling.MOST_VARIABLES
-        faint &= ~evaluator.scaling.final & (evaluator.scaling.scale < self._run.domain.width / 2)
+        faint &= evaluator.scaling.scale < self._run.domain.width / 2
+        faint &= ~(evaluator.scaling.final & flat)  # a given scale excuses no slope
         watched[~flat] = True
         ladders = Ladders(evaluator, here, watched, self._gain)
         stairs = yield from ladders.climb(flat, faint & ~here.missing)
@@ -89,8 +91,42 @@ class Poll:
         points = self._run.domain.place(
             np.reshape([*map(frame.point, tangents), *others, *neighbours], (-1, n))
         )
+        return (yield from self._best_of(points, len(tangents)))
+
+    def along_valleys(self) -> Asking[Floats | None]:
+        """Noise or a grid lets a narrow valley pass for a minimum along every axis.
+
+        A quadratic through wide steps, in pairs of directions, shows where its floor runs.
+        """
+        frame, evaluator, multipliers = self._frame, self._evaluator, self._step.multipliers
+        grains = evaluator.granularity(frame.here.x) * coarse(evaluator, frame) / frame.scale
+        noisy = frame.noisy and frame.lagrangian_noise(multipliers) > frame.negligible
+        hidden = grains.any() or (noisy and self._step.curvature is not Curvature.KNOWN)
+        if not (hidden and frame.feasible):
+            return None
+        free = self._free_directions().T
+        if not 1 < len(free) <= Polling.MOST_PAIRED:
+            return None
+        i, j = np.triu_indices(len(free))
+        reach = max(Polling.PAIR_REACH, largest(grains))
+
+        def place(steps: Floats) -> Floats:
+            return self._run.domain.place(frame.here.x + whole_steps(steps, grains) * frame.scale)
+
+        points = place(reach * np.vstack([free, -free, (free[i] + free[j])[i < j]]))
+        rises = (frame.scaled((yield points)) - frame.values) @ np.append(1.0, multipliers)
+        ways = frame.step_to(points[~np.isnan(rises)]) @ free.T / reach
+        design = np.hstack([ways, ways[:, i] * ways[:, j]])
+        form = np.zeros((len(free), len(free)))
+        form[i, j] = np.linalg.lstsq(design, rises[~np.isnan(rises)])[0][len(free) :]
+        floors = np.linalg.eigh(form + form.T)[1].T[: min(len(free) - 1, 2)] @ free
+        floors /= np.abs(floors).max(axis=1, keepdims=True)
+        steps = np.vstack([reach * length * floors for length in Polling.VALLEY_STEPS])
+        return (yield from self._best_of(place(steps), len(steps)))
+
+    def _best_of(self, points: Floats, tangents: int) -> Asking[Floats | None]:
         rows = yield points
-        gains = [self._gain(row, tangent=k < len(tangents)) for k, row in enumerate(rows)]
+        gains = [self._gain(row, tangent=k < tangents) for k, row in enumerate(rows)]
         return points[int(np.argmax(gains))] if max(gains, default=0.0) > 1 else None
 
     def _plateau(self) -> Floats | None:
@@ -134,9 +170,8 @@ class Poll:
         forces = np.abs(step.multipliers) * lengths
         firm = 1e-3 * max(forces.max(initial=0.0), frame.negligible)
         binding = ((forces > firm) | self._equalities) & frame.feasible
-        pinned = (
-            np.abs(step.bound_multipliers) > max(firm, 1e3 * frame.negligible)
-        ) & frame.feasible
+        pinned = np.abs(step.bound_multipliers) > max(firm, 1e3 * frame.negligible)
+        pinned &= frame.feasible & (frame.limits.lower < frame.limits.upper)  # not merely held
         normals = (gradients / lengths[:, None])[binding][:, ~pinned]
         count = int((~pinned).sum())
         if count > Polling.MOST_VARIABLES:  # a few at random stand for them all

@@ -62,12 +62,10 @@ class Review:
         if halt is Halt.KINKED:
             return KINKED
         doubtful = halt is Halt.DOUBTFUL
-        if doubtful and (resumption := (yield from self._narrow(frame, step))):
-            return resumption
         if (doubtful or stuck) and (resumption := (yield from self._find_kink(frame, step))):
             return resumption
         if doubtful:
-            return Resumption(here)
+            return (yield from self._narrow(frame, step)) or Resumption(here)
         if stuck:
             return (yield from self._restart(frame, step))
         if halt is Halt.NOISY and not evaluator.central:
@@ -81,13 +79,19 @@ class Review:
         if halt is Halt.NOISY and not self._within_noise(frame, step):
             return (yield from self._restart(frame, step))
         outcome = yield from self._conclude(frame, step, stationary=True)
+        if outcome is KINKED and (resumption := (yield from self._find_kink(frame, step))):
+            return resumption
         if outcome is KINKED and self._improves(frame, self._restarted_from, step):
             return (yield from self._restart(frame, step))
         return outcome
 
     def _needs_noise(self, halt: Halt, frame: Frame, *, stuck: bool) -> bool:
         """Noise is measured where it may explain a failure, or where a verdict would rest on it."""
-        run, row = self._run, frame.here.values
+        run, row, where = self._run, frame.here.values, self._evaluator.noisy_at
+        # The noise of rounded inputs follows the slope, so one found far away proves nothing.
+        far = where is not None and largest(frame.step_to(where)) > Polling.REACH
+        if far and halt is Halt.NOISY:
+            return True
         if run.noise.known_at(row) or frame.here.x is self._measured_at:
             return False
         if halt in (Halt.STATIONARY, Halt.NOISY) and not stuck:
@@ -215,6 +219,8 @@ class Review:
         better = yield from poll.along_axes(stuck=not stationary, failing=failing)
         if better is None:
             better = yield from poll.around()
+        if better is None:
+            better = yield from poll.along_valleys()
         if better is not None:
             return (yield from self._escape(frame, better))
         if beaten := (yield from self._beaten(frame)):

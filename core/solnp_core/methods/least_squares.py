@@ -143,7 +143,7 @@ class LevenbergMarquardt(LocalMethod):
         here, columns = frame.here, column_norms(there.jacobian)
         before = column_norms(here.jacobian) * np.maximum(frame.scale, np.abs(here.x))
         after = columns * np.maximum(frame.scale, np.abs(there.x))
-        shrinkage = min(norm(there.values) / norm(here.values), 1.0)
+        shrinkage = norm(there.values) / max(norm(here.values), norm(there.values), 1e-300)
         wiped = bool((after < Fit.WIPED_OUT * shrinkage * before).any())
         self._doubts = (self._doubts + 1) * wiped
         return 0 < self._doubts <= Fit.DOUBTS

@@ -135,7 +135,7 @@ class Sqp(ModelMethod):
             return None
         there = frame.relative(trial)
         votes = kink_votes(frame.centre, there, frame.noise)[np.append(True, step.multipliers != 0)]
-        weight = min(Kink.SURELY / norm(there.x), 1.0) ** 0.5
+        weight = (Kink.SURELY / max(norm(there.x), Kink.SURELY)) ** 0.5
         return float((votes.max() or votes.min()) / 2 * weight)
 
 

@@ -189,3 +189,18 @@ def test_a_constant_objective_is_no_success():
     result = solve(lambda x: 1.0, Problem([0, 0]))
     assert result.status == "stalled"
     assert "same at every point" in result.message
+
+
+def test_standard_errors_never_come_from_a_jacobian_far_away():
+    times = np.arange(8.0)
+    data = 5 * np.exp(-times / 3) + 0.05 * np.sin(5 * times)
+
+    def errors(budget):
+        problem = Problem([1, 1], residuals=8)
+        result = solve(
+            lambda x: x[0] * np.exp(-times / x[1]) - data, problem, max_evaluations=budget
+        )
+        return result.standard_errors
+
+    assert errors(15) is None
+    assert errors(500) is not None

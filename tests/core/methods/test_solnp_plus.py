@@ -149,7 +149,7 @@ def test_a_start_near_zero_does_not_pass_for_a_minimum():
 def test_a_start_at_the_minimum_ends_in_few_rounds():
     result = solve(lambda x, y: (x - 1) ** 2 + (y - 2) ** 2 + 3, [1, 2])
     assert (result.status, result.objective) == ("converged", 3)
-    assert result.rounds <= 12
+    assert result.rounds <= 18  # with the tests for noise and kinks, and the poll
 
 
 def test_it_follows_a_kink_in_the_objective():

@@ -45,6 +45,7 @@ LOOKALIKES = {
     "a narrow well": lambda x: -np.exp(-((1e4 * x - 0.7) ** 2)),
     "a ripple": lambda x: np.sin(1e4 * x),
     "a kink": lambda x: 1 + x + np.abs(np.abs(x) - 2.4e-5),
+    "a kink before a cubic": lambda x: 1 + x + 30 * x**3 + np.abs(np.abs(x) - 2.4e-5),
     "a jump": lambda x: 1 + x + (np.abs(x) > 2.4e-5),
     "a jump at the point": lambda x: 1 + x + (x != 0),
     "a staircase": lambda x: np.round(x + 0.3, 1),
