@@ -111,6 +111,9 @@ class Ladders:
             if ray.silent and self._responds(ray, change / Ladder.ABRUPT):
                 ray.edge, ray.row = rung, row
         ray.rungs = ray.rungs[1:] if gain > ray.gain - 1 else []
+        if ray.heard and not ray.rungs and ray.gain < gain < 1:  # a faint slope, still falling
+            wider = self._ray(ray.variable, ray.sign, flat=False).rungs
+            ray.rungs = [each for each in wider if each > rung]
         ray.gain = max(ray.gain, gain)
 
     def _find_treads(self, rays: list[_Ray]) -> Asking[Flags]:

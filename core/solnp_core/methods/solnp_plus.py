@@ -81,7 +81,8 @@ class SolnpPlusMethod(LocalMethod):
         if here.central.any() and not before.central.any() and not self.kinked:
             self.hessian = None  # the measured diagonal, unlike BFGS, holds no noise
         if afresh:  # the first restart of section 4.3
-            self.hessian, self.delta, self._votes = None, Interval.WIDE, 0 * self._votes
+            self.hessian, self._votes = None, 0 * self._votes
+            self.delta = min(largest(here.intervals / self.evaluator.scale), Interval.WIDE)
             self._neighbours.clear()
             # Unless noise needs them, central differences would only straddle more kinks.
             self.evaluator.central &= bool(self.run.noise.deviation(here.values).any())
