@@ -95,6 +95,7 @@ class Server(Api):
 
     def __exit__(self, *_):
         self.stop()
+        assert "An error inside the method" not in self.log, self.log
 
     @property
     def log(self):

@@ -22,9 +22,9 @@ class Search:
         bounds = list(equal)
         self.run = Run(Problem(start, None, None, bounds, bounds, scale=1), Options())
         self.method = SolnpPlusMethod(Evaluator(self.run, self.run.domain.start))
-        self.here = self._answer(self.method.begin(self.run.domain.start))
+        self.here = self.answer(self.method.begin(self.run.domain.start))
 
-    def _answer(self, asking):
+    def answer(self, asking):
         try:
             points = next(asking)
             while True:
@@ -40,7 +40,7 @@ class Search:
         method = self.method
         self.frame = Frame.at(method.evaluator, self.here, method.gradients(self.here), 1.0)
         self.step = method.propose(self.frame)
-        self.here = self._answer(method.take(self.frame, self.step)).here
+        self.here = self.answer(method.take(self.frame, self.step)).here
 
 
 def circle(x, y):
@@ -113,8 +113,12 @@ def test_the_first_restart_goes_back_to_the_first_interval_and_a_diagonal():
     method = search.method
     assert (method.hessian[0, 1] != 0, method.delta < 1e-4) == (True, True)
     method.resume(search.here, search.here, afresh=True)
+    assert method.delta < 1e-4  # as after probes that were narrowed to clear a wall
+    wide = search.answer(method.evaluator.linearize(search.here.x, Interval.WIDE))
+    method.resume(search.here, wide, afresh=True)
     method.propose(search.frame)
-    assert (method.hessian[0, 1], method.delta) == (0, Interval.WIDE)
+    assert method.hessian[0, 1] == 0
+    assert method.delta == pytest.approx(Interval.WIDE, rel=0.3)
 
 
 def test_the_second_restart_follows_a_step_that_made_both_worse():
