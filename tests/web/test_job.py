@@ -200,6 +200,6 @@ def test_an_upgrade_is_a_note_and_no_warning(page, client, server):
         database.execute("UPDATE batches SET digest = 'older' WHERE job = ?", [job.info().index])
     job.resume(max_evaluations=500)
     page.goto(f"/#/jobs/{job.id}")
-    expect(page.get_by_text("finished: converged")).to_be_visible()
     expect(page.locator(".notice.muted")).to_contain_text("upgrade")
+    expect(page.get_by_text("finished: converged")).to_be_visible()
     expect(page.locator(".notice.warn, .notice.bad")).to_have_count(0)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from solnp_core.methods import METHOD_NAMES
+from solnp_core.catalogue import METHOD_NAMES
 from solnp_core.problem import Problem
 from solnp_core.solver import Solver
 from tests.support.first_release import calls, document, job_field, restore, stored
